@@ -1,0 +1,90 @@
+import yargs, { type Argv } from "yargs";
+import { FleetError } from "../protocol/errors.ts";
+import { RELEASE } from "../protocol/release.ts";
+import { type Command, type CommandGroup, GLOBAL_OPTIONS, type GlobalArgs } from "./command.ts";
+
+type Args = Parameters<Command["run"]>[0];
+
+export interface Invocation {
+  command: Command;
+  args: Args;
+}
+
+/** Finds the command that `argv` asks for. There is none if yargs has answered by itself, as with `--help`. */
+export async function parse(
+  argv: string[],
+  commands: (Command | CommandGroup)[],
+): Promise<Invocation | undefined> {
+  let invocation: Invocation | undefined;
+  let path: string[] = [];
+
+  function register(parent: Argv, entry: Command | CommandGroup, parents: string[]): void {
+    const words = [...parents, entry.usage.split(" ")[0] ?? ""];
+    parent.command(
+      entry.usage,
+      entry.summary,
+      (child) => {
+        path = words;
+        if (!("commands" in entry)) return describe(child, entry);
+        for (const command of entry.commands) register(child, command, words);
+        return child.demandCommand(1, "Name a subcommand").recommendCommands();
+      },
+      (parsed) => {
+        if (!("commands" in entry)) invocation = { command: entry, args: tidy(parsed, entry) };
+      },
+    );
+  }
+
+  const cli = yargs(argv.length > 0 ? argv : ["--help"])
+    .scriptName("fleetctl")
+    .usage("$0 <command>\n\nAutoscaling for Cloudflare Containers")
+    .parserConfiguration({
+      "populate--": true,
+      "dot-notation": false,
+      "camel-case-expansion": false,
+      "greedy-arrays": false,
+      "parse-numbers": false,
+      "parse-positional-numbers": false,
+    })
+    .locale("en")
+    .options(GLOBAL_OPTIONS)
+    .group([...Object.keys(GLOBAL_OPTIONS), "help", "version"], "Global options:")
+    .version(RELEASE)
+    .alias({ h: "help", v: "version" })
+    .strict()
+    .demandCommand(1, "Name a command")
+    .recommendCommands()
+    .wrap(Math.min(process.stdout.columns || 100, 110))
+    .exitProcess(false)
+    .fail((message, error) => {
+      if (error instanceof FleetError) throw error;
+      throw new FleetError(
+        "usage",
+        message ?? error.message,
+        `See \`${["fleetctl", ...path].join(" ")} --help\`.`,
+      );
+    });
+  for (const entry of commands) register(cli, entry, []);
+  await cli.parseAsync();
+  return invocation;
+}
+
+function describe(cli: Argv, command: Command): Argv {
+  for (const [name, positional] of Object.entries(command.positionals ?? {}))
+    cli.positional(name, positional);
+  for (const [args, effect] of command.examples) cli.example(`$0 ${args}`, effect);
+  return cli.options(command.options ?? {});
+}
+
+function tidy(parsed: Record<string, unknown>, command: Command): Args {
+  const passThrough: GlobalArgs["passThrough"] = (parsed["--"] as string[] | undefined) ?? [];
+  if (passThrough.length > 0 && !command.passThrough) {
+    throw new FleetError("usage", "This command takes nothing after `--`.", "Remove it and what follows.");
+  }
+  for (const [name, option] of Object.entries({ ...GLOBAL_OPTIONS, ...command.options })) {
+    if (Array.isArray(parsed[name]) && !("array" in option)) {
+      throw new FleetError("usage", `--${name} is given more than once.`, "Keep the one that you mean.");
+    }
+  }
+  return { ...parsed, passThrough } as unknown as Args;
+}

@@ -1,0 +1,1 @@
+export { FleetError } from "../protocol/errors.ts";

@@ -1,0 +1,214 @@
+import { DAY, HOUR, MINUTE, SECOND } from "./duration.ts";
+import { FleetError, quote } from "./errors.ts";
+import { count, duration, oneOf, orAuto, type ValueKind } from "./values.ts";
+
+export type RoutingMode = "autoscale" | "pool" | "session" | "shared";
+
+/** A fleet's settings. Durations are in milliseconds. */
+export interface Settings {
+  routingMode: RoutingMode;
+  minContainers: number;
+  maxContainers: number;
+  maxConnectionsPerContainer: number;
+  scaleDownIdleTime: number;
+  headroom: number | "auto";
+  containerPoolSize: number;
+  sessionTtl: number;
+  queueTimeout: number | "auto";
+  startTimeout: number;
+  stopGrace: number;
+  streamIdleTimeout: number;
+}
+
+export type SettingKey = keyof Settings;
+/** Settings as they are written: a number may be a string, and a duration may have a unit. */
+export type SettingsInput = { [Key in SettingKey]?: Settings[Key] | string };
+export type SettingSource = "override" | "code" | "var" | "default";
+
+export interface SettingSpec<T> {
+  variable: string;
+  /** The flag of `fleetctl scale`, if the setting can change without a deploy. */
+  flag?: string;
+  kind: ValueKind<T>;
+  default: T;
+  summary: string;
+}
+
+export const MOST_CONTAINERS = 10_000;
+
+export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]> } = {
+  routingMode: {
+    variable: "ROUTING_MODE",
+    kind: oneOf("autoscale", "pool", "session", "shared"),
+    default: "autoscale",
+    summary: "How sessions are given containers",
+  },
+  minContainers: {
+    variable: "MIN_CONTAINERS",
+    flag: "min",
+    kind: count(0, MOST_CONTAINERS),
+    default: 2,
+    summary: "Containers kept running with no traffic",
+  },
+  maxContainers: {
+    variable: "MAX_CONTAINERS",
+    flag: "max",
+    kind: count(1, MOST_CONTAINERS),
+    default: 20,
+    summary: "Most containers at once, in any state",
+  },
+  maxConnectionsPerContainer: {
+    variable: "MAX_CONNECTIONS_PER_CONTAINER",
+    flag: "max-connections",
+    kind: count(1, 10_000),
+    default: 10,
+    summary: "WebSockets, requests and jobs that one container takes at once",
+  },
+  scaleDownIdleTime: {
+    variable: "SCALE_DOWN_IDLE_TIME",
+    flag: "idle",
+    kind: duration(0, 7 * DAY),
+    default: 10 * MINUTE,
+    summary: "How long a surplus container stays empty before it stops",
+  },
+  headroom: {
+    variable: "HEADROOM",
+    flag: "headroom",
+    kind: orAuto(count(0, 100_000)),
+    default: 0,
+    summary: "Free slots kept ready",
+  },
+  containerPoolSize: {
+    variable: "CONTAINER_POOL_SIZE",
+    flag: "pool-size",
+    kind: count(1, MOST_CONTAINERS),
+    default: 5,
+    summary: "Containers in pool mode",
+  },
+  sessionTtl: {
+    variable: "SESSION_TTL",
+    flag: "session-ttl",
+    kind: duration(0, 30 * DAY),
+    default: 5 * MINUTE,
+    summary: "How long a session with nothing open is remembered",
+  },
+  queueTimeout: {
+    variable: "QUEUE_TIMEOUT",
+    flag: "queue-timeout",
+    kind: orAuto(duration(0, 10 * MINUTE)),
+    default: "auto",
+    summary: "How long a request waits in a full fleet",
+  },
+  startTimeout: {
+    variable: "START_TIMEOUT",
+    flag: "start-timeout",
+    kind: duration(SECOND, 15 * MINUTE),
+    default: 2 * MINUTE,
+    summary: "How long a container may take to become ready",
+  },
+  stopGrace: {
+    variable: "STOP_GRACE",
+    flag: "stop-grace",
+    kind: duration(0, HOUR),
+    default: 10 * SECOND,
+    summary: "Time between SIGTERM and a forced stop",
+  },
+  streamIdleTimeout: {
+    variable: "STREAM_IDLE_TIMEOUT",
+    flag: "stream-idle",
+    kind: duration(0, DAY),
+    default: 15 * MINUTE,
+    summary: "How long an HTTP exchange may move no byte, or 0 for no limit",
+  },
+};
+
+export const SETTING_KEYS = Object.keys(SETTINGS) as SettingKey[];
+
+export function isSettingKey(key: string): key is SettingKey {
+  return Object.hasOwn(SETTINGS, key);
+}
+
+export function formatSetting<Key extends SettingKey>(key: Key, value: Settings[Key]): string {
+  return SETTINGS[key].kind.format(value);
+}
+
+/** Reads every given setting, or throws an error that names the setting, the value and the range. */
+export function readSettings(input: Record<string, unknown>, from: "flags" | "data"): Partial<Settings> {
+  const settings: Record<string, unknown> = {};
+  for (const [key, value] of Object.entries(input)) {
+    if (value === undefined) continue;
+    if (!isSettingKey(key)) {
+      const hint = `The settings are ${SETTING_KEYS.join(", ")}.`;
+      throw new FleetError("invalid_setting", `There is no setting ${quote(key)}.`, hint);
+    }
+    const { variable, flag, kind } = SETTINGS[key];
+    settings[key] = kind.read(value, from === "flags");
+    if (settings[key] === undefined) {
+      const name = from === "flags" ? `--${flag} (${variable})` : variable;
+      throw new FleetError(
+        "invalid_setting",
+        `${name} cannot be ${quote(value)}.`,
+        `It must be ${kind.range}.`,
+      );
+    }
+  }
+  return settings as Partial<Settings>;
+}
+
+/** Picks the settings out of a Worker's vars. `EU_MIN_CONTAINERS` beats `MIN_CONTAINERS` for the fleet `eu`. */
+export function settingsInVars(vars: Record<string, unknown>, fleet?: string): Record<string, unknown> {
+  const prefix = fleet === undefined ? "" : `${fleet.toUpperCase().replaceAll("-", "_")}_`;
+  return Object.fromEntries(
+    SETTING_KEYS.map((key) => [key, vars[prefix + SETTINGS[key].variable] ?? vars[SETTINGS[key].variable]]),
+  );
+}
+
+export type SettingLayers = Record<Exclude<SettingSource, "default">, Partial<Settings>>;
+
+export interface ResolvedSettings {
+  values: Settings;
+  sources: Record<SettingKey, SettingSource>;
+}
+
+export function resolveSettings(layers: Partial<SettingLayers>): ResolvedSettings {
+  const values: Record<string, unknown> = {};
+  const sources: Record<string, SettingSource> = {};
+  for (const key of SETTING_KEYS) {
+    const source = (["override", "code", "var"] as const).find((name) => layers[name]?.[key] !== undefined);
+    values[key] = source ? layers[source]?.[key] : SETTINGS[key].default;
+    sources[key] = source ?? "default";
+  }
+  // Defaults give way, so that MAX_CONTAINERS=1 is valid by itself.
+  for (const key of ["minContainers", "containerPoolSize"] as const) {
+    if (sources[key] === "default")
+      values[key] = Math.min(SETTINGS[key].default, Number(values.maxContainers));
+  }
+  return { values, sources } as unknown as ResolvedSettings;
+}
+
+/** The first way in which settings that are each valid contradict one another. */
+export function findContradiction(settings: Settings, maxInstances?: number): FleetError | undefined {
+  const floor = settings.routingMode === "pool" ? "containerPoolSize" : "minContainers";
+  const { variable, flag } = SETTINGS[floor];
+  if (settings[floor] > settings.maxContainers) {
+    return new FleetError(
+      "invalid_setting",
+      `${variable} (${settings[floor]}) cannot be above MAX_CONTAINERS (${settings.maxContainers}).`,
+      `Give --${flag} at most ${settings.maxContainers}, or --max at least ${settings[floor]}.`,
+    );
+  }
+  return aboveMaxInstances(variable, settings[floor], maxInstances);
+}
+
+export function aboveMaxInstances(
+  name: string,
+  value: number,
+  maxInstances?: number,
+): FleetError | undefined {
+  if (maxInstances === undefined || value <= maxInstances) return undefined;
+  return new FleetError(
+    "invalid_setting",
+    `${name} (${value}) cannot be above the application's max_instances (${maxInstances}).`,
+    "Raise max_instances in the wrangler config and run `fleetctl deploy`.",
+  );
+}
