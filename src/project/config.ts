@@ -1,0 +1,64 @@
+import path from "node:path";
+import { stripVTControlCharacters } from "node:util";
+import type { Unstable_Config } from "wrangler";
+import { FleetError, messageOf } from "../protocol/errors.ts";
+import type { Project } from "./locate.ts";
+
+/** A config as wrangler sees it: one environment, with defaults filled in and paths made absolute. */
+export type WranglerConfig = Unstable_Config;
+
+export interface ReadOptions {
+  /**
+   * Follow `.wrangler/deploy/config.json` to the config that a framework's build wrote, as
+   * `wrangler dev` and `wrangler deploy` do unless they are given `--config`. The result's
+   * `configPath` then differs from its `userConfigPath`.
+   */
+  followRedirect?: boolean;
+}
+
+interface ParseError {
+  text: string;
+  location?: { file?: string; line: number };
+  notes?: { text: string }[];
+}
+
+/** Reads the project's config with wrangler's own reader, which takes a second or so to load. */
+export async function readConfig(project: Project, options: ReadOptions = {}): Promise<WranglerConfig> {
+  const { unstable_readConfig } = await import("wrangler");
+  // Wrangler follows a redirect only when it looks for the config itself, starting beside `script`.
+  const where = options.followRedirect ? { script: project.configPath } : { config: project.configPath };
+  try {
+    return quietly(() =>
+      unstable_readConfig(
+        { ...where, env: project.env ?? "" },
+        { hideWarnings: true, useRedirectIfAvailable: true },
+      ),
+    );
+  } catch (error) {
+    throw refusal(project, error);
+  }
+}
+
+/** Wrangler announces a redirect on stdout, which is for results. */
+function quietly<T>(work: () => T): T {
+  const level = process.env.WRANGLER_LOG;
+  process.env.WRANGLER_LOG = "none";
+  try {
+    return work();
+  } finally {
+    if (level === undefined) delete process.env.WRANGLER_LOG;
+    else process.env.WRANGLER_LOG = level;
+  }
+}
+
+function refusal(project: Project, error: unknown): FleetError {
+  const { text = messageOf(error), location, notes = [] } = error as Partial<ParseError>;
+  const file = path.relative(".", location?.file ?? project.configPath);
+  const cause = [text, ...notes.map((note) => note.text)].join(" ").replace(/^Processing .*:\n/, "\n");
+  return new FleetError(
+    "invalid_config",
+    `${file}${location ? `:${location.line}` : ""}: ${stripVTControlCharacters(cause).trimEnd()}`,
+    "Mend the config and run this again.",
+    { cause: error },
+  );
+}
