@@ -1,0 +1,176 @@
+import type {
+  AdminMethod,
+  AdminRequest,
+  AdminResult,
+  DrainRequest,
+  DrainResult,
+  EventsRequest,
+  HistoryRequest,
+  ProbeResult,
+  RestartResult,
+  ScaleRequest,
+  ScaleResult,
+  UnwarmResult,
+  WarmRequest,
+} from "../protocol/admin.ts";
+import { formatDuration, SECOND } from "../protocol/duration.ts";
+import { FleetError } from "../protocol/errors.ts";
+import type { EventPage, FleetEvent } from "../protocol/events.ts";
+import type { FleetHistory, FleetStats, Schedule, ScheduleStats, WarmHold } from "../protocol/stats.ts";
+import { Connection, type ConnectionOptions } from "./connection.ts";
+import { type FollowOptions, follow } from "./follow.ts";
+import { callOverHttp } from "./rpc.ts";
+
+export interface FleetClientOptions extends ConnectionOptions {
+  /** For each call, in milliseconds. Default: 20 seconds. */
+  timeout?: number | undefined;
+  /** Applies to every call that is given no signal of its own. */
+  signal?: AbortSignal | undefined;
+}
+
+export interface CallOptions {
+  signal?: AbortSignal | undefined;
+}
+
+export interface TailOptions extends Omit<EventsRequest, "wait">, FollowOptions {
+  /** With false, end after the events that have already happened. */
+  follow?: boolean | undefined;
+  /** Some events were no longer kept when they were asked for. */
+  onSkip?: (() => void) | undefined;
+}
+
+export interface WaitOptions extends FollowOptions {
+  /** In milliseconds. Without it, or with 0, there is no limit. */
+  timeout?: number | undefined;
+  /** The error for a wait that ran out, given the last stats seen. */
+  timedOut?: ((last: FleetStats | undefined) => FleetError) | undefined;
+}
+
+/** The admin API of one fleet. Every failure is a `FleetError`, or the reason of an aborted signal. */
+export class FleetClient {
+  readonly #options: FleetClientOptions;
+  readonly #connection: Connection;
+  readonly #timeout: number;
+
+  constructor(options: FleetClientOptions) {
+    this.#options = options;
+    this.#connection = new Connection(options);
+    this.#timeout = options.timeout ?? 20 * SECOND;
+  }
+
+  get origin(): string {
+    return this.#connection.origin;
+  }
+
+  /** A client for another fleet of the same Worker. */
+  forFleet(fleet: string): FleetClient {
+    return new FleetClient({ ...this.#options, fleet });
+  }
+
+  stats(options?: CallOptions): Promise<FleetStats> {
+    return this.#call("stats", {}, options);
+  }
+
+  history(request: HistoryRequest = {}, options?: CallOptions): Promise<FleetHistory> {
+    return this.#call("history", request, options);
+  }
+
+  /** One page of events. `tail` does the paging. */
+  events(request: EventsRequest = {}, options?: CallOptions): Promise<EventPage> {
+    return this.#call("events", request, options);
+  }
+
+  scale(request: ScaleRequest, options?: CallOptions): Promise<ScaleResult> {
+    return this.#call("scale", request, options);
+  }
+
+  drain(request: DrainRequest, options?: CallOptions): Promise<DrainResult> {
+    return this.#call("drain", request, options);
+  }
+
+  warm(request: WarmRequest, options?: CallOptions): Promise<WarmHold> {
+    return this.#call("warm", request, options);
+  }
+
+  unwarm(options?: CallOptions): Promise<UnwarmResult> {
+    return this.#call("unwarm", {}, options);
+  }
+
+  restart(request: AdminRequest<"restart"> = {}, options?: CallOptions): Promise<RestartResult> {
+    return this.#call("restart", request, options);
+  }
+
+  addSchedule(schedule: Schedule, options?: CallOptions): Promise<ScheduleStats> {
+    return this.#call("addSchedule", schedule, options);
+  }
+
+  removeSchedule(request: { name: string }, options?: CallOptions): Promise<{ removed: boolean }> {
+    return this.#call("removeSchedule", request, options);
+  }
+
+  probe(request: { path: string }, options?: CallOptions): Promise<ProbeResult[]> {
+    return this.#call("probe", request, options);
+  }
+
+  /** The stats now, after every change, and every few seconds when nothing changes. */
+  watch(options: FollowOptions = {}): AsyncGenerator<FleetStats, never> {
+    let revision: number | undefined;
+    return follow(this.#connection, this.#timeout, this.#withSignal(options), async (call, isFirst) => {
+      const stats = await call("stats", { after: isFirst ? undefined : revision });
+      revision = stats.revision;
+      return stats;
+    });
+  }
+
+  /** Events in order, each once, also across reconnects. */
+  async *tail(options: TailOptions = {}): AsyncGenerator<FleetEvent, void> {
+    const { containers, sessions, types, last } = options;
+    const isLive = options.follow ?? true;
+    let after = options.after;
+    const pages = follow(this.#connection, this.#timeout, this.#withSignal(options), (call, isFirst) =>
+      call("events", { containers, sessions, types, last, after, wait: isLive && !isFirst }),
+    );
+    for await (const page of pages) {
+      after = page.cursor;
+      if (page.skipped) options.onSkip?.();
+      yield* page.events;
+      if (!isLive && !page.more) return;
+    }
+  }
+
+  /** Watches until `isDone` is true, and gives those stats. `isDone` may throw to give up. */
+  async waitFor(isDone: (stats: FleetStats) => boolean, options: WaitOptions = {}): Promise<FleetStats> {
+    const deadline = options.timeout ? AbortSignal.timeout(options.timeout) : undefined;
+    const signal = AbortSignal.any(
+      [deadline, this.#withSignal(options).signal].filter((each) => each !== undefined),
+    );
+    const updates = this.watch({ ...options, signal });
+    let last: FleetStats | undefined;
+    try {
+      do last = (await updates.next()).value;
+      while (!isDone(last));
+      return last;
+    } catch (error) {
+      if (error !== deadline?.reason) throw error;
+      const waited = `The fleet did not get there in ${formatDuration(options.timeout ?? 0)}.`;
+      throw options.timedOut?.(last) ?? new FleetError("timeout", waited, "See `fleetctl stats` for why.");
+    } finally {
+      await updates.return(undefined as never);
+    }
+  }
+
+  #withSignal<Options extends CallOptions>(options: Options): Options {
+    return { ...options, signal: options.signal ?? this.#options.signal };
+  }
+
+  #call<Method extends AdminMethod>(
+    method: Method,
+    request: AdminRequest<Method>,
+    options: CallOptions = {},
+  ): Promise<AdminResult<Method>> {
+    return callOverHttp(this.#connection, { ...this.#withSignal(options), timeout: this.#timeout })(
+      method,
+      request,
+    );
+  }
+}
