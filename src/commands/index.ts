@@ -1,4 +1,5 @@
 import type { Command, CommandGroup } from "../cli/command.ts";
+import { dev } from "./dev.ts";
 
 /** In the order of `fleetctl --help`. */
-export const COMMANDS: (Command | CommandGroup)[] = [];
+export const COMMANDS: (Command | CommandGroup)[] = [dev];

@@ -1,0 +1,166 @@
+import { execFileSync } from "node:child_process";
+import { randomBytes } from "node:crypto";
+import { cpSync } from "node:fs";
+import path from "node:path";
+import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
+import { type Dev, makeProject, startDev } from "./support/index.ts";
+
+const DEV_VARS = "FLEET_ADMIN_TOKEN=token-from-dev-vars\nPRICE=ab$cd\nSHADOWED=file\n";
+
+const project = makeProject({ ".dev.vars": DEV_VARS });
+cpSync(path.join(import.meta.dirname, "fixtures/raw-containers"), project.root, { recursive: true });
+let dev: Dev;
+
+afterAll(async () => {
+  await dev?.stop();
+  project.remove();
+});
+
+async function call(object: string, method: string, argument: unknown = null) {
+  const response = await fetch(`${dev.url}/${object}/${method}`, {
+    method: "POST",
+    body: JSON.stringify(argument),
+  });
+  return response.json();
+}
+
+function start(object: string, { env, ...options }: Record<string, unknown> = {}) {
+  const own = { PORT: "8080", FLEET_CONTAINER_ID: object.split("/")[1], ...(env as object) };
+  return call(object, "start", { image: "web", env: own, ...options });
+}
+
+const ask = async (object: string, query = "") => (await fetch(`${dev.url}/${object}/app${query}`)).json();
+const vars = async () => (await fetch(`${dev.url}/vars`)).json();
+
+async function startApp(object: string, options?: Record<string, unknown>) {
+  await start(object, options);
+  await vi.waitUntil(async () => (await ask(object)).pid, { timeout: 30_000 });
+  return ask(object);
+}
+
+describe("a running dev", () => {
+  let app: Awaited<ReturnType<typeof startApp>>;
+
+  beforeAll(async () => {
+    dev = await startDev(project, {
+      vars: { SHADOWED: "flag:1" },
+      env: { CLOUDFLARE_API_TOKEN: "account-secret" },
+    });
+    app = await startApp("WEB/one", { env: { PORT_8080: "8080", PORT_9000: "9000", STUBBORN_CHILD: "1" } });
+  });
+
+  test("runs the Dockerfile's command in the folder that was copied to WORKDIR, on a port of its own", () => {
+    expect(app.cwd).toBe(path.join(project.root, "web"));
+    expect(app.env).toMatchObject({ FROM_IMAGE: "yes", HOST: "127.0.0.1", PORT_8080: app.env.PORT });
+    expect(app.env.PORT).not.toBe("8080");
+    expect(dev.containers()).toEqual([{ containerId: "one", pid: app.pid }]);
+  });
+
+  test("maps each required port, and no other", async () => {
+    expect(await ask("WEB/one", "?port=9000")).toMatchObject({ via: "PORT_9000", pid: app.pid });
+    expect((await ask("WEB/one", "?port=9001")).error).toMatch(/not listening/);
+    await expect.poll(dev.output).toMatch(/port 9001\. Add it to requiredPorts/);
+  });
+
+  test("carries a large body both ways intact", async () => {
+    const body = randomBytes(5_000_000);
+    const echo = await fetch(`${dev.url}/WEB/one/app`, { method: "PUT", body });
+    expect(body.equals(Buffer.from(await echo.arrayBuffer()))).toBe(true);
+  });
+
+  test("shows a container's output under its id, as plain text", () => {
+    expect(dev.output()).toContain("[one] listening\\u0007\n");
+    expect(dev.output()).not.toContain("\x1b");
+  });
+
+  test("runs classes under the default policy, and tells the Worker their max_instances", async () => {
+    expect((await startApp("LEGACY/old")).env.FLEET_CONTAINER_ID).toBe("old");
+    expect(await vars()).toMatchObject({ LEGACY_MAX_INSTANCES: "7" });
+    expect(await vars()).not.toHaveProperty("WEB_MAX_INSTANCES");
+  });
+
+  test("passes on a signal, and reports a clean exit", async () => {
+    await call("LEGACY/old", "signal", 15);
+    expect(await call("LEGACY/old", "exit")).toEqual({ exitCode: 0 });
+  });
+
+  test("gives each image its own command, and reports its exit code", async () => {
+    await start("WEB/two", { image: "other" });
+    expect(await call("WEB/two", "exit")).toMatchObject({ exitCode: 3 });
+    await expect.poll(dev.output).toContain("[two] other image as two");
+  });
+
+  test("honours the entrypoint start option", async () => {
+    const { argv } = await startApp("WEB/three", { entrypoint: ["node", "server.mjs", "a b"] });
+    expect(argv.at(-1)).toBe("a b");
+    await call("WEB/three", "destroy");
+    expect(dev.containers().map(({ containerId }) => containerId)).toEqual(["one"]);
+  });
+
+  test("exec has input, both outputs, an exit code and the container's environment", async () => {
+    const script = 'cat; echo "$FLEET_CONTAINER_ID $EXTRA $(pwd -P)" >&2; exit 4';
+    const options = { command: ["sh", "-c", script], input: "hello", env: { EXTRA: "x" }, cwd: "/app" };
+    expect(await call("WEB/one", "exec", options)).toEqual({
+      stdout: "hello",
+      stderr: `one x ${app.cwd}\n`,
+      exitCode: 4,
+    });
+  });
+
+  test("exec can be killed, and says what it cannot do", async () => {
+    expect(await call("WEB/one", "exec", { command: ["sleep", "600"], signal: 15 })).toMatchObject({
+      exitCode: 143,
+    });
+    expect((await call("WEB/one", "exec", { command: ["true"], pty: true })).error).toMatch(/no terminals/);
+    expect((await call("WEB/one", "exec", { command: ["true"], cwd: "/no/such" })).error).toMatch(
+      /no folder/,
+    );
+  });
+
+  test("keeps .dev.vars working and untouched, under --var", async () => {
+    expect(await vars()).toMatchObject({ PRICE: "ab$cd", SHADOWED: "flag:1", FLEET_ADMIN_TOKEN: dev.token });
+    expect(dev.token).toBe("token-from-dev-vars");
+    expect(project.read(".dev.vars")).toBe(DEV_VARS);
+  });
+
+  test("keeps tokens out of apps, command lines and the output", () => {
+    const commandLines = execFileSync("ps", [
+      "-ww",
+      "-o",
+      "command=",
+      "-p",
+      dev
+        .processes()
+        .map(({ pid }) => pid)
+        .join(),
+    ]);
+    for (const text of [JSON.stringify(app), String(commandLines), dev.output()]) {
+      expect(text).not.toContain(dev.token);
+      expect(text).not.toContain("account-secret");
+    }
+  });
+
+  test("refuses a second dev in the project", async () => {
+    const { code, stderr } = await project.fleetctl(["dev", "--port", "0"]);
+    expect(stderr).toContain(`already running in this project, at ${dev.url} (pid ${dev.pid})`);
+    expect(code).toBe(1);
+  });
+
+  test("reloads when the Worker changes", async () => {
+    project.write({ "worker.js": project.read("worker.js").replace('"first"', '"second"') });
+    await expect.poll(vars).toMatchObject({ GREETING: "second" });
+    await startApp("WEB/four", { env: { STUBBORN_CHILD: "1" } });
+  });
+
+  test("leaves no process when its process group is killed", async () => {
+    await call("WEB/one", "visit");
+    await call("NOTES/one", "visit");
+    expect(
+      dev
+        .processes()
+        .map(({ command }) => command)
+        .join(),
+    ).toMatch(/sleep 600/);
+    await dev.kill("group");
+  });
+});

@@ -1,0 +1,85 @@
+// What `dev` settles before it starts anything: the engine, the port and the Worker library.
+import { createRequire } from "node:module";
+import path from "node:path";
+import { execa } from "execa";
+import type { WranglerConfig } from "../project/config.ts";
+import type { Project } from "../project/locate.ts";
+import { packageRoot } from "../project/package-root.ts";
+import { FleetError, quote } from "../protocol/errors.ts";
+import { portObstacle } from "./net.ts";
+
+export type EngineName = "process" | "docker";
+
+const DEFAULT_PORT = 8787;
+const DOCKER_PATIENCE = 5000;
+const WORKER_LIBRARY = "cf-fleetctl/worker";
+
+async function dockerAnswers(): Promise<boolean> {
+  const docker = process.env.WRANGLER_DOCKER_BIN ?? "docker";
+  const options = { reject: false, stdio: "ignore", timeout: DOCKER_PATIENCE } as const;
+  return !(await execa(docker, ["info"], options)).failed;
+}
+
+/** Catches a mistyped program before a fleet sets out to start it over and over. */
+async function checkCommand(command: string): Promise<void> {
+  const program = command.trim().split(/\s/)[0] ?? "";
+  // Anything but a plain word is the shell's business.
+  if (!/^[\w./-]*$/.test(program) || program === "node") return;
+  const { stdout } = await execa("/bin/sh", ["-c", 'command -v "$1"', "sh", program], { reject: false });
+  if (stdout !== "") return;
+  throw new FleetError(
+    "usage",
+    `The program ${quote(program)} of --command was not found.`,
+    'Install it, or name what starts your app, as in --command "node server.js".',
+  );
+}
+
+export async function chooseEngine(
+  { engine, command }: { engine: EngineName | undefined; command: string | undefined },
+  config: WranglerConfig,
+): Promise<EngineName> {
+  if (engine === "docker" && command !== undefined) {
+    throw new FleetError("usage", "--command is for the process engine.", "Leave out it or --engine docker.");
+  }
+  const wanted = command === undefined ? engine : "process";
+  if (config.dev.container_engine !== undefined) {
+    if (wanted !== "process") return "docker";
+    throw new FleetError(
+      "invalid_config",
+      "dev.container_engine in the wrangler config would overrule the process engine.",
+      "Remove it, or use --engine docker.",
+    );
+  }
+  if (command !== undefined) await checkCommand(command);
+  if (wanted === "process") return wanted;
+  if (await dockerAnswers()) return "docker";
+  if (wanted === undefined) return "process";
+  throw new FleetError("failed", "Docker does not answer.", "Start it, or use --engine process.");
+}
+
+/** The port that was asked for, else wrangler's usual one, else 0 for any. */
+export async function choosePort(wanted: number | undefined): Promise<number> {
+  const obstacle = await portObstacle(wanted ?? DEFAULT_PORT);
+  if (obstacle === undefined) return wanted ?? DEFAULT_PORT;
+  if (wanted === undefined) return 0;
+  throw new FleetError(
+    "failed",
+    obstacle === "EADDRINUSE"
+      ? `Port ${wanted} is already in use.`
+      : `Cannot listen on port ${wanted}: ${obstacle}.`,
+    "Choose another with --port, or pass --port 0 for any free one.",
+  );
+}
+
+/** Lends our own Worker library to a project that has not installed it. */
+export function libraryAlias(project: Project, config: WranglerConfig): string[] {
+  if (config.alias?.[WORKER_LIBRARY] !== undefined) return [];
+  const resolveFrom = (folder: string): string =>
+    createRequire(path.join(folder, "package.json")).resolve(WORKER_LIBRARY);
+  try {
+    resolveFrom(project.root);
+    return [];
+  } catch {
+    return [`--alias=${WORKER_LIBRARY}:${resolveFrom(packageRoot())}`];
+  }
+}

@@ -1,0 +1,76 @@
+import { type ChildProcessByStdio, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync } from "node:fs";
+import { tmpdir } from "node:os";
+import path from "node:path";
+import type { Writable } from "node:stream";
+
+/** A unix socket's path holds 104 bytes on macOS. This leaves room for our folder and a name in it. */
+const LONGEST_TEMP_PATH = 70;
+
+// Each line of input is the current list of process groups. The input ends when its writer does.
+const WATCHDOG = `
+while read -r line; do groups=$line; done
+signal() {
+  found=1
+  for group in $groups; do kill -s "$1" -- "-$group" && found=0; done
+  return $found
+}
+signal TERM
+tries=30
+while [ $((tries -= 1)) -gt 0 ] && signal 0; do sleep 0.1; done
+signal KILL
+rm -rf "$1"
+`;
+
+/**
+ * Owns process groups and a private folder, and gets rid of both however this process ends.
+ * Nothing can run here after SIGKILL, so that is the job of a shell in a session of its own.
+ */
+export class Supervisor {
+  /** Only this user can enter it, and its path is short enough for sockets. */
+  readonly folder: string;
+  readonly #groups = new Set<number>();
+  readonly #watchdog: ChildProcessByStdio<Writable, null, null>;
+  readonly #finished: Promise<unknown>;
+
+  constructor() {
+    const parent = Buffer.byteLength(tmpdir()) <= LONGEST_TEMP_PATH ? tmpdir() : "/tmp";
+    this.folder = mkdtempSync(path.resolve(parent, "fleetctl-"));
+    this.#watchdog = spawn("/bin/sh", ["-c", WATCHDOG, "fleetctl-watchdog", this.folder], {
+      cwd: "/",
+      detached: true,
+      stdio: ["pipe", "ignore", "ignore"],
+    });
+    this.#finished = once(this.#watchdog, "exit");
+    // Losing the watchdog is no reason to stop what it watched.
+    this.#watchdog.stdin.on("error", () => {});
+  }
+
+  /** Takes on a process that was spawned `detached`, and with it all that it starts. */
+  adopt(group: number): void {
+    this.#groups.add(group);
+    this.#report();
+  }
+
+  /** Kills whatever is left of a group, and forgets it, since its number may now be reused. */
+  kill(group: number): void {
+    if (!this.#groups.delete(group)) return;
+    try {
+      process.kill(-group, "SIGKILL");
+    } catch {
+      // It is empty already.
+    }
+    this.#report();
+  }
+
+  /** Sends SIGTERM to every group, and SIGKILL to those that are still there after three seconds. */
+  async close(): Promise<void> {
+    this.#watchdog.stdin.end();
+    await this.#finished;
+  }
+
+  #report(): void {
+    if (this.#watchdog.stdin.writable) this.#watchdog.stdin.write(`${[...this.#groups].join(" ")}\n`);
+  }
+}

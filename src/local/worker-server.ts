@@ -1,0 +1,76 @@
+import { spawnWrangler } from "../deploy/wrangler.ts";
+import { FleetError } from "../protocol/errors.ts";
+import { forEachLine } from "./lines.ts";
+import { LOOPBACK } from "./net.ts";
+import type { Supervisor } from "./supervisor.ts";
+
+export interface WorkerServerOptions {
+  args: string[];
+  env: Record<string, string | undefined>;
+  /** These may be secrets. */
+  vars: Record<string, string>;
+  supervisor: Supervisor;
+  onLine(line: string): void;
+  onReload(): void;
+}
+
+export interface WorkerServer {
+  /** Known once the port is open. Wrangler holds requests until the Worker has loaded. */
+  url: Promise<string>;
+  /** Rejects when wrangler ends, for whatever reason. */
+  ended: Promise<never>;
+  stop(): Promise<void>;
+}
+
+const RELOADED = "Local server updated and ready";
+
+/** Starts `wrangler dev` on loopback. */
+export function startWorkerServer(options: WorkerServerOptions): WorkerServer {
+  const { supervisor, onLine, onReload } = options;
+  const local = [`--ip=${LOOPBACK}`, `--inspector-ip=${LOOPBACK}`, "--local-protocol=http"];
+  const wrangler = spawnWrangler(
+    ["dev", ...options.args, ...local, "--enable-containers"],
+    {
+      // Wrangler's output file would record the private arguments.
+      env: {
+        ...options.env,
+        WRANGLER_OUTPUT_FILE_PATH: undefined,
+        WRANGLER_OUTPUT_FILE_DIRECTORY: undefined,
+      },
+      detached: true,
+      stdin: "ignore",
+      ipc: true,
+      buffer: false,
+      reject: false,
+    },
+    Object.entries(options.vars).map(([name, value]) => `--var=${name}:${value}`),
+  );
+  const { pid, nodeChildProcess: child } = wrangler;
+  if (pid !== undefined) {
+    supervisor.adopt(pid);
+    child.once("exit", () => supervisor.kill(pid));
+  }
+  for (const stream of [wrangler.stdout, wrangler.stderr]) {
+    forEachLine(stream, (line) => {
+      onLine(line);
+      if (line.endsWith(RELOADED)) onReload();
+    });
+  }
+  return {
+    url: new Promise((resolve) => {
+      void wrangler.getOneMessage().then(
+        (message) => resolve(`http://${LOOPBACK}:${JSON.parse(String(message)).port}`),
+        // Wrangler ended first, which `ended` reports.
+        () => {},
+      );
+    }),
+    ended: wrangler.then(({ exitCode, signal }) => {
+      const how = signal ?? `exit code ${exitCode}`;
+      throw new FleetError("failed", `Wrangler stopped (${how}).`, "Its output above says why.");
+    }),
+    async stop() {
+      wrangler.kill();
+      await wrangler;
+    },
+  };
+}
