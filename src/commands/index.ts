@@ -1,5 +1,6 @@
 import type { Command, CommandGroup } from "../cli/command.ts";
 import { dev } from "./dev.ts";
+import { init } from "./init.ts";
 
 /** In the order of `fleetctl --help`. */
-export const COMMANDS: (Command | CommandGroup)[] = [dev];
+export const COMMANDS: (Command | CommandGroup)[] = [init, dev];

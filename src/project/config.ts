@@ -1,7 +1,4 @@
-import path from "node:path";
-import { stripVTControlCharacters } from "node:util";
 import type { Unstable_Config } from "wrangler";
-import { FleetError, messageOf } from "../protocol/errors.ts";
 import type { Project } from "./locate.ts";
 
 /** A config as wrangler sees it: one environment, with defaults filled in and paths made absolute. */
@@ -14,12 +11,6 @@ export interface ReadOptions {
    * `configPath` then differs from its `userConfigPath`.
    */
   followRedirect?: boolean;
-}
-
-interface ParseError {
-  text: string;
-  location?: { file?: string; line: number };
-  notes?: { text: string }[];
 }
 
 /** Reads the project's config with wrangler's own reader, which takes a second or so to load. */
@@ -35,7 +26,8 @@ export async function readConfig(project: Project, options: ReadOptions = {}): P
       ),
     );
   } catch (error) {
-    throw refusal(project, error);
+    const { configError } = await import("./config-error.ts");
+    throw configError(project.configPath, error);
   }
 }
 
@@ -49,16 +41,4 @@ function quietly<T>(work: () => T): T {
     if (level === undefined) delete process.env.WRANGLER_LOG;
     else process.env.WRANGLER_LOG = level;
   }
-}
-
-function refusal(project: Project, error: unknown): FleetError {
-  const { text = messageOf(error), location, notes = [] } = error as Partial<ParseError>;
-  const file = path.relative(".", location?.file ?? project.configPath);
-  const cause = [text, ...notes.map((note) => note.text)].join(" ").replace(/^Processing .*:\n/, "\n");
-  return new FleetError(
-    "invalid_config",
-    `${file}${location ? `:${location.line}` : ""}: ${stripVTControlCharacters(cause).trimEnd()}`,
-    "Mend the config and run this again.",
-    { cause: error },
-  );
 }

@@ -15,7 +15,7 @@ export interface ProjectArgs {
   env?: string | undefined;
 }
 
-const CONFIG_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
+export const CONFIG_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
 
 export function* ancestors(folder: string): Generator<string> {
   yield folder;

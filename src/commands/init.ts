@@ -1,0 +1,42 @@
+import { defineCommand } from "../cli/command.ts";
+import { TEMPLATE_NAMES } from "../project/init/template-table.ts";
+
+export const init = defineCommand({
+  usage: "init [dir]",
+  summary: "Start a project with a fleet, or add one to your Worker",
+  positionals: {
+    dir: {
+      type: "string",
+      describe: "The project's folder. By default the project you are in, or else here",
+    },
+  },
+  options: {
+    template: {
+      type: "string",
+      choices: TEMPLATE_NAMES,
+      requiresArg: true,
+      describe: "What runs in the containers. By default your Dockerfile, or else node",
+    },
+    dockerfile: { type: "string", requiresArg: true, describe: "The Dockerfile to build" },
+    name: { type: "string", requiresArg: true, describe: "A new Worker's name. By default the folder's" },
+    ci: {
+      type: "string",
+      choices: ["github"],
+      requiresArg: true,
+      describe: "Also write a workflow that deploys",
+    },
+    install: { type: "boolean", default: true, describe: "Install dependencies; --no-install skips that" },
+    "dry-run": { type: "boolean", describe: "Show the diff and write nothing" },
+  },
+  examples: [
+    ["init my-app --yes", "A new project with a Node app"],
+    ["init my-app --template jobs", "One that runs background jobs"],
+    ["init --dry-run", "See what would change in this Worker"],
+    ["init --env staging", "Give that environment the fleet"],
+    ["init --ci github", "Add a workflow that deploys behind the gate"],
+  ],
+  async run(args, { output, signal }) {
+    const { init } = await import("../project/init/index.ts");
+    await init({ ...args, yes: args.yes ?? false, dryRun: args["dry-run"] ?? false }, output, signal);
+  },
+});

@@ -1,0 +1,10 @@
+import { createFleet, FleetContainer, isHealthy } from "cf-fleetctl/worker";
+
+export { FleetCoordinator } from "cf-fleetctl/worker";
+
+export class App extends FleetContainer {
+  defaultPort = 8080;
+  readyOn = [isHealthy("/health")];
+}
+
+export default createFleet({ binding: "APP" });
