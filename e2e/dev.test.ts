@@ -117,6 +117,19 @@ describe("a running dev", () => {
     );
   });
 
+  test("hands an app's outbound HTTP to the Worker that intercepts it", async () => {
+    await call("WEB/caller", "intercept", "api.invalid");
+    await startApp("WEB/caller");
+    const script = `
+      const url = "http://api.invalid/x?y";
+      console.log(await (await fetch(url, { method: "POST", body: "by fetch" })).text());
+      http.request(url, { method: "POST" }, (answer) => answer.pipe(process.stdout)).end("by http");`;
+    expect(await call("WEB/caller", "exec", { command: ["node", "-e", script] })).toMatchObject({
+      stdout: "intercepted http://api.invalid/x?y by fetch\nintercepted http://api.invalid/x?y by http",
+    });
+    expect(app.env.NODE_USE_ENV_PROXY).toBe(process.env.NODE_USE_ENV_PROXY);
+  });
+
   test("keeps .dev.vars working and untouched, under --var", async () => {
     expect(await vars()).toMatchObject({ PRICE: "ab$cd", SHADOWED: "flag:1", FLEET_ADMIN_TOKEN: dev.token });
     expect(dev.token).toBe("token-from-dev-vars");
@@ -146,10 +159,10 @@ describe("a running dev", () => {
     expect(code).toBe(1);
   });
 
-  test("reloads when the Worker changes", async () => {
+  test("reloads when the Worker changes, and containers live on", async () => {
     project.write({ "worker.js": project.read("worker.js").replace('"first"', '"second"') });
     await expect.poll(vars).toMatchObject({ GREETING: "second" });
-    await startApp("WEB/four", { env: { STUBBORN_CHILD: "1" } });
+    expect(await ask("WEB/one")).toMatchObject({ pid: app.pid });
   });
 
   test("leaves no process when its process group is killed", async () => {

@@ -1,30 +1,16 @@
 // `fleetctl dev`: wrangler runs the Worker, an engine runs its containers, and the fleet is woken.
 import { once } from "node:events";
-import { readConfig, type WranglerConfig } from "../project/config.ts";
-import { type Project, type ProjectArgs, requireProject } from "../project/locate.ts";
-import { newToken, readTarget, saveTarget, tokenFromEnvironment } from "../project/saved.ts";
+import { newToken, readTarget, saveTarget } from "../project/saved.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
-import { chooseEngine, choosePort, type EngineName, libraryAlias } from "./choose.ts";
+import { choosePort, type EngineName } from "./choose.ts";
 import { dropFleetState } from "./classes.ts";
 import { startEngine } from "./engine/engine.ts";
 import { launchFromBuild } from "./engine/launch.ts";
 import { lockProject } from "./lock.ts";
+import { type DevOptions, makePlan, wranglerArgs } from "./plan.ts";
 import { Supervisor } from "./supervisor.ts";
-import { checkSettings, maxInstancesVars, projectVars, readVarFlags } from "./vars.ts";
-import { wakeFleets } from "./wake.ts";
+import { type AdminEndpoint, wakeFleets } from "./wake.ts";
 import { startWorkerServer } from "./worker-server.ts";
-import { readWranglerFlags, type WranglerFlags } from "./wrangler-flags.ts";
-
-export interface DevOptions extends ProjectArgs {
-  port: number | undefined;
-  engine: EngineName | undefined;
-  command: string | undefined;
-  /** Each is KEY:VALUE. */
-  vars: string[];
-  fresh: boolean;
-  adminPath: string;
-  wranglerArgs: string[];
-}
 
 export interface DevReady {
   url: string;
@@ -39,17 +25,6 @@ export interface DevListener {
   /** Something to mend, which does not end `dev`. */
   onProblem(message: string): void;
   onReady(ready: DevReady): void;
-}
-
-interface Plan {
-  project: Project;
-  config: WranglerConfig;
-  flags: WranglerFlags;
-  engine: EngineName;
-  /** What the Worker gets on top of the project's own vars. */
-  vars: Record<string, string>;
-  /** The admin token, if the user chose one. */
-  token: string | undefined;
 }
 
 /** Runs until `signal` aborts or wrangler fails. Either way nothing of it is left. */
@@ -80,10 +55,7 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
     cleanUps.push(() => engine?.close());
 
     const wake = async (): Promise<string[]> =>
-      wakeFleets({ url: (await server.url) + options.adminPath, token }, stopping.signal).catch((error) => {
-        if (!stopping.signal.aborted) listener.onProblem(describe(error));
-        return [];
-      });
+      wakeAndReport({ url: (await server.url) + options.adminPath, token }, listener, stopping.signal);
     const server = startWorkerServer({
       args: wranglerArgs(options, plan, port),
       // In the environment too, which is where wrangler looks for `secrets.required`.
@@ -91,7 +63,7 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
       vars: { ...plan.vars, FLEET_ADMIN_TOKEN: token },
       supervisor,
       onLine(line) {
-        if (!isNoise(line, options.adminPath)) listener.onWranglerOutput(line.replaceAll(token, "(hidden)"));
+        if (!isNoise(line, options.adminPath)) listener.onWranglerOutput(hide(token, line));
       },
       onReload: wake,
     });
@@ -113,38 +85,21 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
   }
 }
 
-/** Reads and checks everything, and changes nothing. */
-async function makePlan(options: DevOptions): Promise<Plan> {
-  if (process.platform === "win32") {
-    throw new FleetError(
-      "failed",
-      "`fleetctl dev` needs WSL on Windows, because wrangler cannot run containers there.",
-      "Run it in a WSL shell. The other commands work here.",
-    );
+/** Returns the fleets' names. A Worker that fails here may be mended while `dev` runs. */
+async function wakeAndReport(
+  admin: AdminEndpoint,
+  listener: DevListener,
+  signal: AbortSignal,
+): Promise<string[]> {
+  try {
+    const fleets = await wakeFleets(admin, signal);
+    for (const warning of fleets.flatMap(({ warnings }) => warnings)) listener.onProblem(warning);
+    return fleets.map(({ fleet }) => fleet);
+  } catch (error) {
+    const hint = error instanceof FleetError ? error.hint : undefined;
+    if (!signal.aborted) listener.onProblem([messageOf(error), hint].filter(Boolean).join(" "));
+    return [];
   }
-  const project = requireProject(options);
-  const flags = readWranglerFlags(options.wranglerArgs);
-  const given = readVarFlags(options.vars);
-  const config = await readConfig(project, { followRedirect: options.config === undefined });
-  const vars = { ...maxInstancesVars(config), ...given };
-  const all = { ...(await projectVars(project, config, flags.envFiles)), ...vars };
-  checkSettings(config, all);
-  const token = tokenFromEnvironment() ?? (String(all.FLEET_ADMIN_TOKEN ?? "").trim() || undefined);
-  return { project, config, flags, vars, token, engine: await chooseEngine(options, config) };
-}
-
-function wranglerArgs(options: DevOptions, { project, config, flags }: Plan, port: number): string[] {
-  const hasInspectorPort = flags.hasInspectorPort || config.dev.inspector_port !== undefined;
-  return [
-    ...options.wranglerArgs,
-    // Naming the config would switch off a framework's redirect to the one that it generated.
-    ...(options.config === undefined ? [] : [`--config=${project.configPath}`]),
-    ...(project.env === undefined ? [] : [`--env=${project.env}`]),
-    `--port=${port}`,
-    // Wrangler's own choice collides when several start at once.
-    ...(hasInspectorPort ? [] : ["--inspector-port=0"]),
-    ...libraryAlias(project, config),
-  ];
 }
 
 /** Wrangler's ready line, which comes too early, and its log of fleetctl's own requests. */
@@ -153,6 +108,7 @@ function isNoise(line: string, adminPath: string): boolean {
   return source === "[wrangler:info]" && (word === "Ready" || Boolean(target?.startsWith(`${adminPath}/`)));
 }
 
-function describe(error: unknown): string {
-  return [messageOf(error), error instanceof FleetError && error.hint].filter(Boolean).join(" ");
+/** A token that is a short word would match all over the place. */
+function hide(token: string, line: string): string {
+  return token.length < 8 ? line : line.replaceAll(token, "(hidden)");
 }

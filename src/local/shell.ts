@@ -2,6 +2,10 @@ export function shellQuote(word: string): string {
   return `'${word.replaceAll("'", `'\\''`)}'`;
 }
 
+/** One program with its arguments: no operators, and no assignment or builtin in front. */
+const SIMPLE_COMMAND = /^\s*(?!(?:exec|exit|eval|command|\.)\s)[\w./'"-]+(?:\s[^;&|()\n]*)?$/;
+
+/** The command that runs a script. Where it can, the shell makes way, so that signals reach the program. */
 export function inShell(script: string): string[] {
-  return ["/bin/sh", "-c", script];
+  return ["/bin/sh", "-c", SIMPLE_COMMAND.test(script) ? `exec ${script}` : script];
 }

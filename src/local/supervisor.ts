@@ -7,6 +7,7 @@ import type { Writable } from "node:stream";
 
 /** A unix socket's path holds 104 bytes on macOS. This leaves room for our folder and a name in it. */
 const LONGEST_TEMP_PATH = 70;
+const SWEEP_INTERVAL = 1000;
 
 // Each line of input is the current list of process groups. The input ends when its writer does.
 const WATCHDOG = `
@@ -23,6 +24,19 @@ signal KILL
 rm -rf "$1"
 `;
 
+interface Group {
+  leader: number;
+}
+
+/** False if nothing is left of the group. */
+function signalGroup({ leader }: Group, signal: NodeJS.Signals | 0): boolean {
+  try {
+    return process.kill(-leader, signal);
+  } catch {
+    return false;
+  }
+}
+
 /**
  * Owns process groups and a private folder, and gets rid of both however this process ends.
  * Nothing can run here after SIGKILL, so that is the job of a shell in a session of its own.
@@ -30,7 +44,8 @@ rm -rf "$1"
 export class Supervisor {
   /** Only this user can enter it, and its path is short enough for sockets. */
   readonly folder: string;
-  readonly #groups = new Set<number>();
+  readonly #groups = new Set<Group>();
+  readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL).unref();
   readonly #watchdog: ChildProcessByStdio<Writable, null, null>;
   readonly #finished: Promise<unknown>;
 
@@ -47,30 +62,35 @@ export class Supervisor {
     this.#watchdog.stdin.on("error", () => {});
   }
 
-  /** Takes on a process that was spawned `detached`, and with it all that it starts. */
-  adopt(group: number): void {
+  /** Takes on a process that was spawned `detached`. Returns the way to kill it with all that it started. */
+  adopt(leader: number): () => void {
+    const group = { leader };
     this.#groups.add(group);
     this.#report();
-  }
-
-  /** Kills whatever is left of a group, and forgets it, since its number may now be reused. */
-  kill(group: number): void {
-    if (!this.#groups.delete(group)) return;
-    try {
-      process.kill(-group, "SIGKILL");
-    } catch {
-      // It is empty already.
-    }
-    this.#report();
+    return () => {
+      if (this.#groups.has(group)) signalGroup(group, "SIGKILL");
+      this.#forget(group);
+    };
   }
 
   /** Sends SIGTERM to every group, and SIGKILL to those that are still there after three seconds. */
   async close(): Promise<void> {
+    clearInterval(this.#sweeper);
     this.#watchdog.stdin.end();
     await this.#finished;
   }
 
+  /** The number of an empty group may soon be somebody else's. */
+  #sweep(): void {
+    for (const group of this.#groups) if (!signalGroup(group, 0)) this.#forget(group);
+  }
+
+  #forget(group: Group): void {
+    if (this.#groups.delete(group)) this.#report();
+  }
+
   #report(): void {
-    if (this.#watchdog.stdin.writable) this.#watchdog.stdin.write(`${[...this.#groups].join(" ")}\n`);
+    const leaders = [...this.#groups].map(({ leader }) => leader);
+    if (this.#watchdog.stdin.writable) this.#watchdog.stdin.write(`${leaders.join(" ")}\n`);
   }
 }

@@ -1,6 +1,7 @@
 // The vars that the Worker gets under `dev`, and the checks on them.
 import type { WranglerConfig } from "../project/config.ts";
 import type { Project } from "../project/locate.ts";
+import { tokenFromEnvironment } from "../project/saved.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { findContradiction, readSettings, resolveSettings, settingsInVars } from "../protocol/settings.ts";
 import { containerBindings } from "./classes.ts";
@@ -37,6 +38,17 @@ export async function projectVars(
   return Object.fromEntries(Object.entries(bindings).map(([name, { value }]) => [name, value]));
 }
 
+/** The admin token, if the user has chosen one. */
+export function chosenToken(vars: Vars): string | undefined {
+  const token = tokenFromEnvironment() ?? String(vars.FLEET_ADMIN_TOKEN ?? "").trim();
+  if (/^[\x20-\x7e]*$/.test(token)) return token || undefined;
+  throw new FleetError(
+    "usage",
+    "The admin token has characters that a header cannot carry.",
+    "Make FLEETCTL_TOKEN, or FLEET_ADMIN_TOKEN in .dev.vars, one line of printable ASCII.",
+  );
+}
+
 /** Tells each fleet under the `default` scheduling policy its cap, which a Worker cannot see. */
 export function maxInstancesVars(config: WranglerConfig): Record<string, string> {
   return Object.fromEntries(
@@ -57,8 +69,7 @@ export function checkSettings(config: WranglerConfig, vars: Vars): void {
     const { values } = resolveSettings({ var: given });
     // Options in code may raise a maximum that the vars leave at its default.
     if (given.maxContainers === undefined) values.maxContainers = Number.POSITIVE_INFINITY;
-    const cap = vars[`${binding}_MAX_INSTANCES`];
-    const contradiction = findContradiction(values, cap === undefined ? undefined : Number(cap));
+    const contradiction = findContradiction(values);
     if (contradiction) {
       throw new FleetError("invalid_setting", contradiction.message, "Change one of the two.");
     }

@@ -8,8 +8,8 @@ export interface AdminEndpoint {
   token: string;
 }
 
-/** Makes an admin call to each of the Worker's fleets, which starts its minimum, and returns their names. */
-export async function wakeFleets({ url, token }: AdminEndpoint, signal: AbortSignal): Promise<string[]> {
+/** Makes an admin call to each of the Worker's fleets, which starts its minimum. */
+export async function wakeFleets({ url, token }: AdminEndpoint, signal: AbortSignal): Promise<FleetStats[]> {
   const get = (query: string, headers: Record<string, string>): Promise<Response> =>
     fetch(`${url}/stats${query}`, { headers, signal, redirect: "manual" });
 
@@ -30,10 +30,9 @@ export async function wakeFleets({ url, token }: AdminEndpoint, signal: AbortSig
     );
   }
   try {
-    const { fleet, fleets } = await stats("");
-    const others = fleets.filter((name) => name !== fleet);
-    await Promise.all(others.map((name) => stats(`?fleet=${encodeURIComponent(name)}`)));
-    return fleets;
+    const first = await stats("");
+    const others = first.fleets.filter((name) => name !== first.fleet);
+    return [first, ...(await Promise.all(others.map((name) => stats(`?fleet=${encodeURIComponent(name)}`))))];
   } catch (cause) {
     throw new FleetError("failed", `Could not wake the fleet: ${messageOf(cause)}`, undefined, { cause });
   }

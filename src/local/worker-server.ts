@@ -31,11 +31,13 @@ export function startWorkerServer(options: WorkerServerOptions): WorkerServer {
   const wrangler = spawnWrangler(
     ["dev", ...options.args, ...local, "--enable-containers"],
     {
-      // Wrangler's output file would record the private arguments.
       env: {
-        ...options.env,
+        // Local traces are written for every probe and request, and cost about a third of the throughput.
+        X_LOCAL_OBSERVABILITY: process.env.X_LOCAL_OBSERVABILITY ?? "false",
+        // An output file would record the private arguments.
         WRANGLER_OUTPUT_FILE_PATH: undefined,
         WRANGLER_OUTPUT_FILE_DIRECTORY: undefined,
+        ...options.env,
       },
       detached: true,
       stdin: "ignore",
@@ -45,11 +47,7 @@ export function startWorkerServer(options: WorkerServerOptions): WorkerServer {
     },
     Object.entries(options.vars).map(([name, value]) => `--var=${name}:${value}`),
   );
-  const { pid, nodeChildProcess: child } = wrangler;
-  if (pid !== undefined) {
-    supervisor.adopt(pid);
-    child.once("exit", () => supervisor.kill(pid));
-  }
+  if (wrangler.pid !== undefined) wrangler.nodeChildProcess.once("exit", supervisor.adopt(wrangler.pid));
   for (const stream of [wrangler.stdout, wrangler.stderr]) {
     forEachLine(stream, (line) => {
       onLine(line);

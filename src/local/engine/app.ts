@@ -41,24 +41,35 @@ export class App implements Container {
   readonly #ports = new PortMap();
   /** The ports that have ever taken a connection. */
   readonly #answered = new Set<number>();
-  /** The main process first, then those of `exec`. */
-  readonly #children: Child[] = [];
+  /** Each kills the main process or one of `exec`, with all that it started. */
+  readonly #groupKillers: (() => void)[] = [];
+  readonly #networkVariables: Record<string, string>;
+  #main: Child | undefined;
   #launch: (Launch & { env: Record<string, string> }) | undefined;
   #starting: Promise<void> | undefined;
   #startedAt = 0;
 
-  constructor(name: string, request: CreateRequest, host: AppHost) {
+  constructor(name: string, request: CreateRequest, networkVariables: Record<string, string>, host: AppHost) {
     this.request = request;
     this.id = readPairs(request.Env).FLEET_CONTAINER_ID ?? name.slice(name.lastIndexOf("-") + 1).slice(0, 12);
+    this.#networkVariables = networkVariables;
     this.#host = host;
+    // Workerd may never ask how a refused start ended.
+    this.exited.catch(() => {});
   }
 
   get pid(): number | undefined {
-    return this.status === "running" ? this.#children[0]?.pid : undefined;
+    return this.status === "running" ? this.#main?.pid : undefined;
   }
 
   async start(): Promise<void> {
-    await this.#host.beforeStart(this.id);
+    try {
+      await this.#host.beforeStart(this.id);
+    } catch (refusal) {
+      // As on the platform, the start seems to succeed and `monitor()` brings the reason.
+      this.status = "exited";
+      return this.#exit.reject(refusal);
+    }
     if (this.status !== "created") throw new Error("The container was removed.");
     this.#starting = this.#run().catch((error) => {
       this.#host.problem(messageOf(error), `${this.id} cannot start. ${messageOf(error)}`);
@@ -69,13 +80,13 @@ export class App implements Container {
 
   /** As in a container, only the main process gets it. */
   signal(signal: NodeJS.Signals | number): void {
-    this.#children[0]?.process.kill(signal);
+    this.#main?.process.kill(signal);
   }
 
   async destroy(): Promise<void> {
     await this.#starting;
-    if (this.status === "running") this.signal("SIGKILL");
-    else this.#end(KILLED);
+    if (this.status !== "running") return this.#end(KILLED);
+    this.signal("SIGKILL");
     await this.exited;
   }
 
@@ -91,7 +102,7 @@ export class App implements Container {
     ).catch((cause) => {
       throw cause.code === "ENOENT" ? new Error(`There is no folder ${cwd}.`) : cause;
     });
-    this.#children.push(child);
+    this.#groupKillers.push(child.killGroup);
     return child;
   }
 
@@ -118,11 +129,14 @@ export class App implements Container {
   }
 
   async #run(): Promise<void> {
-    const { Image, Entrypoint, Cmd, Env } = this.request;
-    const launch = this.#host.resolve(Image, Entrypoint ?? Cmd);
+    const { Image, Cmd, Env } = this.request;
+    const launch = this.#host.resolve(Image, Cmd);
     const own = { ...launch.env, ...readPairs(Env) };
     await this.#ports.assign(own);
-    const env = appEnvironment({ ...own, ...this.#ports.variables }, this.#host.binFolder);
+    const env = appEnvironment(
+      { ...this.#networkVariables, ...own, ...this.#ports.variables },
+      this.#host.binFolder,
+    );
     const main = await startChild(launch.command, { cwd: launch.folder, env }, this.#host.supervisor).catch(
       (error) => {
         const cause =
@@ -131,7 +145,8 @@ export class App implements Container {
       },
     );
     this.#launch = { ...launch, env };
-    this.#children.push(main);
+    this.#main = main;
+    this.#groupKillers.push(main.killGroup);
     this.#startedAt = Date.now();
     this.status = "running";
     main.process.stdin.end();
@@ -154,7 +169,7 @@ export class App implements Container {
   }
 
   #end(exitCode: number): void {
-    for (const { pid } of this.#children.splice(0)) this.#host.supervisor.kill(pid);
+    for (const kill of this.#groupKillers.splice(0)) kill();
     this.#ports.release();
     this.status = "exited";
     this.#exit.resolve(exitCode);

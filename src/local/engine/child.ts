@@ -8,6 +8,7 @@ export interface Child {
   pid: number;
   /** As a shell gives it: a signal is 128 plus its number. */
   exitCode: Promise<number>;
+  killGroup(): void;
 }
 
 /** Starts a process as the leader of a new group, which belongs to the supervisor. */
@@ -19,11 +20,11 @@ export async function startChild(
   const child = spawn(program, args, { ...options, detached: true });
   const { pid } = child;
   if (pid === undefined) throw (await once(child, "error"))[0];
-  supervisor.adopt(pid);
+  const killGroup = supervisor.adopt(pid);
   // A process may exit without reading its input.
   child.stdin.on("error", () => {});
   const exitCode = new Promise<number>((resolve) => {
     child.once("exit", (code, signal) => resolve(code ?? 128 + (signal ? constants.signals[signal] : 0)));
   });
-  return { process: child, pid, exitCode };
+  return { process: child, pid, exitCode, killGroup };
 }

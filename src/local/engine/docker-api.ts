@@ -117,14 +117,18 @@ export class DockerApi {
 
   #create(name: string, request: CreateRequest): Reply {
     if (this.#containers.has(name)) return [409, { message: "The name is in use" }];
-    const appBehind = (): App | undefined =>
-      this.apps.find((app) => app.request.HostConfig?.NetworkMode === `container:${name}`);
-    this.#containers.set(
-      name,
-      request.HostConfig?.NetworkMode === "bridge"
-        ? new Sidecar(request, async (port) => appBehind()?.connect(port))
-        : new App(name, request, this.#host),
-    );
+    const network = request.HostConfig?.NetworkMode ?? "";
+    if (network === "bridge") {
+      const isBehind = (app: App): boolean => app.request.HostConfig?.NetworkMode === `container:${name}`;
+      this.#containers.set(
+        name,
+        new Sidecar(request, async (port) => this.apps.find(isBehind)?.connect(port)),
+      );
+    } else {
+      const sidecar = this.#containers.get(network.replace("container:", ""));
+      const variables = sidecar instanceof Sidecar ? sidecar.appVariables : {};
+      this.#containers.set(name, new App(name, request, variables, this.#host));
+    }
     return [201, { Id: name, Warnings: [] }];
   }
 

@@ -1,4 +1,5 @@
 // The part of Docker's command line that wrangler runs. Nothing is built: an image is its recipe.
+import { createHash } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import path from "node:path";
@@ -16,6 +17,16 @@ interface Invocation {
   cwd: string;
   input: string;
 }
+
+/** Those that take a value. */
+const OPTIONS = {
+  tag: { type: "string", short: "t" },
+  file: { type: "string", short: "f" },
+  format: { type: "string" },
+  platform: { type: "string" },
+  network: { type: "string" },
+  "build-arg": { type: "string", multiple: true },
+} as const;
 
 const FORWARDER = `
 const [socketPath, ...args] = process.argv.slice(1);
@@ -41,7 +52,13 @@ export function writeDockerBinary(file: string, socketPath: string): void {
 }
 
 export class DockerCli {
+  /** By tag, and once pushed by digest too. */
   readonly #builds = new Map<string, Build>();
+  readonly #keep: (build: Build) => Build;
+
+  constructor(keep = (build: Build) => build) {
+    this.#keep = keep;
+  }
 
   buildOf(reference: string): Build | undefined {
     return this.#builds.get(reference);
@@ -56,30 +73,54 @@ export class DockerCli {
   }
 
   #run({ args, cwd, input }: Invocation): string {
-    const { values, positionals } = parseArgs({
-      args,
-      strict: false,
-      options: {
-        tag: { type: "string", short: "t" },
-        file: { type: "string", short: "f" },
-        "build-arg": { type: "string", multiple: true },
-      },
-    });
+    const { values, positionals } = parseArgs({ args, strict: false, options: OPTIONS });
     const [command, first = "", second = ""] = positionals;
-    switch (command) {
-      case "build":
-        this.#builds.set(String(values.tag), {
-          dockerfile: input,
-          context: path.resolve(cwd, args.at(-1) ?? "."),
-          args: readPairs(values["build-arg"]?.map(String)),
-        });
+    switch (command === "image" || command === "manifest" ? `${command} ${first}` : command) {
+      case "build": {
+        const buildArgs = readPairs(values["build-arg"]?.map(String));
+        const build = { dockerfile: input, context: path.resolve(cwd, first), args: buildArgs };
+        this.#builds.set(String(values.tag), this.#keep(build));
         return "";
+      }
       case "tag": {
+        // An image that was pulled has no build.
         const build = this.#builds.get(first);
         if (build) this.#builds.set(second, build);
         return "";
       }
+      case "push": {
+        const build = this.#require(first);
+        this.#builds.set(`${first.replace(/:[^:/]*$/, "")}@${digestOf(build)}`, build);
+        return "";
+      }
+      case "image rm":
+        this.#builds.delete(second);
+        return "";
+      case "image inspect":
+        return this.#inspect(this.#require(second), String(values.format));
+      case "manifest inspect":
+        return JSON.stringify({ Descriptor: { digest: digestOf(this.#require(second)) } });
     }
     throw new Error(`The process engine has no \`docker ${args.join(" ")}\`.`);
   }
+
+  #require(reference: string): Build {
+    const build = this.#builds.get(reference);
+    if (!build) throw new Error(`No such image: ${reference}`);
+    return build;
+  }
+
+  #inspect(build: Build, format: string): string {
+    const pushed = [...this.#builds.keys()].filter((reference) => reference.endsWith(`@${digestOf(build)}`));
+    const fields: Record<string, string> = {
+      "json .RepoDigests": JSON.stringify(pushed),
+      ".Size": "0",
+      "len .RootFS.Layers": "0",
+    };
+    return format.replace(/\{\{ *(.*?) *\}\}/g, (_template, field) => fields[field] ?? "");
+  }
+}
+
+function digestOf(build: Build): string {
+  return `sha256:${createHash("sha256").update(JSON.stringify(build)).digest("hex")}`;
 }

@@ -22,7 +22,7 @@ export async function startEngine(options: EngineOptions): Promise<Engine> {
   const dockerBinary = path.join(supervisor.folder, "docker");
   const binFolder = path.join(supervisor.folder, "bin");
   const told = new Set<string>();
-  const cli = new DockerCli();
+  const cli = new DockerCli(options.keepBuild);
   const api = new DockerApi({
     supervisor,
     binFolder,

@@ -1,40 +1,58 @@
 import { once } from "node:events";
-import { createServer } from "node:http";
+import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo, Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { json } from "node:stream/consumers";
 import { LOOPBACK } from "../net.ts";
+import { connectOutbound, type EgressSettings, forwardOutbound, proxyVariables } from "./egress.ts";
 import type { Container, CreateRequest } from "./types.ts";
 
-/** Workerd reaches a container's ports through a proxy container beside it. This server plays that part. */
+type ConnectToApp = (port: number) => Promise<Socket | undefined>;
+
+/** A container's traffic passes through a proxy container beside it. This server plays that part. */
 export class Sidecar implements Container {
   readonly request: CreateRequest;
   status: Container["status"] = "created";
   readonly #exit = Promise.withResolvers<number>();
   readonly exited = this.#exit.promise;
+  readonly #server = createServer();
   readonly #sockets = new Set<Duplex>();
-  // Its only requests are for the egress settings and a CA certificate, and apps need neither.
-  readonly #server = createServer((request, response) => request.resume().on("end", () => response.end()));
+  readonly #connectToApp: ConnectToApp;
+  /** Set once the Worker has intercepted any host. */
+  #egress: EgressSettings | undefined;
 
-  constructor(request: CreateRequest, connect: (port: number) => Promise<Socket | undefined>) {
+  constructor(request: CreateRequest, connectToApp: ConnectToApp) {
     this.request = request;
+    this.#connectToApp = connectToApp;
     this.#server.on("connection", (socket) => {
       this.#sockets.add(socket);
       socket.once("close", () => this.#sockets.delete(socket));
     });
-    this.#server.on("connect", async ({ url = "" }, worker, head) => {
-      worker.on("error", () => worker.destroy());
-      const app = await connect(Number(url.split(":").at(-1)));
-      if (app) tunnel(worker, app, head);
+    this.#server.on("request", (incoming, response) =>
+      this.#serve(incoming, response).catch(() => response.destroy()),
+    );
+    this.#server.on("connect", async (incoming, caller, head) => {
+      caller.on("error", () => caller.destroy());
+      const callee = await this.#open(incoming).catch(() => undefined);
+      if (callee) tunnel(caller, callee, head);
       // Workerd reads 400 as "the container is not listening".
-      else worker.resume().end("HTTP/1.1 400 Bad Request\r\nContent-Length: 0\r\n\r\n");
+      else caller.resume().end("HTTP/1.1 400 Bad Request\r\nContent-Length: 0\r\n\r\n");
     });
   }
 
   /** In the shape of Docker's `NetworkSettings.Ports`. */
   get publishedPorts(): Record<string, unknown> {
-    const address = this.#server.address() as AddressInfo | null;
-    const bindings = address && [{ HostIp: LOOPBACK, HostPort: String(address.port) }];
+    const bindings = [{ HostIp: LOOPBACK, HostPort: String(this.#port) }];
     return Object.fromEntries(Object.keys(this.request.ExposedPorts ?? {}).map((port) => [port, bindings]));
+  }
+
+  /** What an app that starts now needs in its environment. */
+  get appVariables(): Record<string, string> {
+    return this.#egress ? proxyVariables(this.#port) : {};
+  }
+
+  get #port(): number {
+    return (this.#server.address() as AddressInfo | null)?.port ?? 0;
   }
 
   async start(): Promise<void> {
@@ -48,13 +66,31 @@ export class Sidecar implements Container {
     this.status = "exited";
     this.#exit.resolve(0);
   }
+
+  async #serve(incoming: IncomingMessage, response: ServerResponse): Promise<void> {
+    if (incoming.url === "/egress") {
+      const settings = (await json(incoming)) as EgressSettings;
+      // A restarted workerd sends its new port before the Worker has named any host again.
+      if (this.#egress || settings.dns?.allowHostnames?.length) this.#egress = settings;
+    } else if (incoming.url !== "/ca") {
+      if (this.#egress) return forwardOutbound(this.#egress, incoming, response);
+      response.statusCode = 404;
+    }
+    response.end();
+  }
+
+  /** Workerd's tunnels, which have this header, lead in. The app's lead out. */
+  async #open({ url, headers }: IncomingMessage): Promise<Socket | undefined> {
+    if (headers["x-dst-addr"]) return this.#connectToApp(Number(url?.split(":").at(-1)));
+    return this.#egress && connectOutbound(this.#egress, new URL(`http://${url}`));
+  }
 }
 
-function tunnel(worker: Duplex, app: Socket, head: Buffer): void {
-  app.on("error", () => worker.destroy());
-  if (worker.destroyed) return void app.destroy();
-  worker.once("close", () => app.destroySoon());
-  worker.write("HTTP/1.1 200 OK\r\n\r\n");
-  if (head.length > 0) app.write(head);
-  worker.pipe(app).pipe(worker);
+function tunnel(caller: Duplex, callee: Socket, head: Buffer): void {
+  callee.on("error", () => caller.destroy());
+  if (caller.destroyed) return void callee.destroy();
+  caller.once("close", () => callee.destroySoon());
+  caller.write("HTTP/1.1 200 OK\r\n\r\n");
+  if (head.length > 0) callee.write(head);
+  caller.pipe(callee).pipe(caller);
 }

@@ -29,7 +29,12 @@ export interface Launch {
 export interface EngineOptions {
   /** If this throws, the container exits with 127 and the error's message goes to `onProblem`. */
   resolveImage(image: ImageRequest): Launch;
-  /** Throw to refuse a start, as the platform does when it has no capacity. */
+  /**
+   * What to remember of a `docker build`. An image runs from its context as that is at each start, and its
+   * digest is that of the result, so point it at a copy to make images that differ when their files do.
+   */
+  keepBuild?(build: Build): Build;
+  /** Throw to refuse a start, as the platform does when it has no capacity. `monitor()` gets the message. */
   beforeStart?(containerId: string): void | Promise<void>;
   /** A line of a container's output, as plain text. */
   onOutput?(containerId: string, line: string): void;
@@ -47,8 +52,9 @@ export interface EngineProcess {
 /** The fields of Docker's create request that workerd uses. */
 export interface CreateRequest {
   Image: string;
+  /** The `entrypoint` start option. */
   Cmd?: string[];
-  Entrypoint?: string[];
+
   Env?: string[];
   Labels?: Record<string, string>;
   ExposedPorts?: Record<string, unknown>;
