@@ -5,7 +5,15 @@ import { execa } from "execa";
 import manifest from "../package.json" with { type: "json" };
 
 // What every command loads is bundled, because one file starts several times faster than hundreds.
-const BUNDLED = new Set(["yargs", "undici", "capnweb", "chalk", "valibot", "jsonc-parser"]);
+const BUNDLED = new Set([
+  "yargs",
+  "undici",
+  "capnweb",
+  "chalk",
+  "valibot",
+  "jsonc-parser",
+  "fastest-levenshtein",
+]);
 
 await rm("dist", { recursive: true, force: true });
 await Promise.all([

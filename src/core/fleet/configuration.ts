@@ -1,0 +1,48 @@
+import { FleetError } from "../../protocol/errors.ts";
+import {
+  findContradiction,
+  type ResolvedSettings,
+  readSettings,
+  resolveSettings,
+  type Settings,
+} from "../../protocol/settings.ts";
+
+/** What the deployed Worker says, before any override. */
+export interface Deployment {
+  code?: Record<string, unknown> | undefined;
+  vars?: Record<string, unknown> | undefined;
+  /** The platform's cap under the `default` scheduling policy. */
+  maxInstances?: number | undefined;
+}
+
+export interface Configuration extends ResolvedSettings {
+  warnings: string[];
+}
+
+/**
+ * A running fleet cannot refuse a deploy, so here a bad value is skipped with a warning, and a minimum
+ * above the maximum gives way to it. The CLI refuses both before they get this far.
+ */
+export function configure(deployment: Deployment, overrides: Partial<Settings>): Configuration {
+  const warnings: string[] = [];
+  const readLeniently = (input: Record<string, unknown> = {}): Partial<Settings> => {
+    const settings: Partial<Settings> = {};
+    for (const [key, value] of Object.entries(input)) {
+      try {
+        Object.assign(settings, readSettings({ [key]: value }, "data"));
+      } catch (error) {
+        if (!(error instanceof FleetError)) throw error;
+        warnings.push(`${error.message} ${error.hint} The value is ignored.`);
+      }
+    }
+    return settings;
+  };
+  const resolved = resolveSettings({
+    override: overrides,
+    code: readLeniently(deployment.code),
+    var: readLeniently(deployment.vars),
+  });
+  const contradiction = findContradiction(resolved.values, deployment.maxInstances);
+  if (contradiction) warnings.push(`${contradiction.message} The lower one holds.`);
+  return { ...resolved, warnings };
+}

@@ -1,0 +1,173 @@
+// Which container a request goes to, and how long it may wait for one.
+import { formatElapsed, SECOND } from "../../protocol/duration.ts";
+import { LIMITS } from "../../protocol/limits.ts";
+import { type PlacementRequest, type RejectionCode, SESSION_OVERFLOW } from "../messages.ts";
+import type { Member } from "./member.ts";
+import type { Line, Waiter } from "./queue.ts";
+import type { Session } from "./sessions.ts";
+import { explainMaximum, queueTimeoutOf, sizeOf } from "./sizing.ts";
+import type { FleetState } from "./state.ts";
+
+export const TICKET_LIFETIME = 5 * SECOND;
+const MOST_ROUTES = 16;
+
+export function enqueue(state: FleetState, id: number, { session, waited = 0 }: PlacementRequest): void {
+  const waiter = { id, since: state.now - waited };
+  if (state.isExclusive && session === undefined) {
+    const message = "This fleet gives each session a container. Send ?sessionId= or the x-session-id header.";
+    reject(state, waiter, undefined, "session_required", message);
+    return;
+  }
+  const [key, line] = state.queue.add(waiter, session);
+  // A session that has a container does not wait behind those that have none.
+  serveLine(state, key, line, state.queue.open.size === 1);
+  if (state.queue.length > LIMITS.queueLength) {
+    const message = `${LIMITS.queueLength} requests are waiting already.`;
+    reject(state, state.queue.take(key, line, waiter), session, "queue_full", message);
+  }
+}
+
+export function serveQueue(state: FleetState): void {
+  const { queue } = state;
+  if (queue.length === 0) return;
+  for (const [key, line] of queue.bound) serveLine(state, key, line, queue.open.size === 0);
+  for (const [key, line] of queue.open) {
+    serveLine(state, key, line, true);
+    if (queue.open.has(key)) return;
+  }
+}
+
+function serveLine(state: FleetState, key: string | number, line: Line, isItsTurn: boolean): void {
+  while (line.waiters.length > 0) {
+    const known = line.session === undefined ? undefined : state.sessions.get(line.session);
+    const verdict = known ? judgeReturn(state, known) : "move";
+    const member =
+      verdict === "return" ? known?.member : verdict === "move" && isItsTurn ? pick(state) : undefined;
+    if (member === undefined) {
+      state.queue.setBound(key, line, verdict === "wait");
+      return;
+    }
+    const session =
+      verdict === "return" || line.session === undefined ? known : assign(state, line.session, member);
+    grant(state, state.queue.take(key, line), member, session);
+  }
+}
+
+/**
+ * A session moves only when its container cannot be serving it: the last report does not list it, and
+ * no ticket for it is on its way there. In any other case the container's object has the last word.
+ */
+function judgeReturn(state: FleetState, session: Session): "return" | "wait" | "move" {
+  const { member, held, reserved } = session;
+  const cap = state.settings.maxConnectionsPerContainer;
+  const hasRoom = member.isServing && member.load < cap;
+  if (held === "open") return member.load < cap * SESSION_OVERFLOW ? "return" : "wait";
+  // If there is no room, the object refuses this ticket and lets the session go.
+  if (held === "idle") return hasRoom || reserved === 0 ? "return" : "wait";
+  const isOwner = member.record.owner === session.id && !member.isLeaving;
+  if (reserved > 0 || isOwner || member.unsureUntil > 0) return hasRoom ? "return" : "wait";
+  return hasRoom && state.now - session.usedAt < state.settings.sessionTtl ? "return" : "move";
+}
+
+function pick(state: FleetState): Member | undefined {
+  const { current, outdated } = state.roster;
+  const keep = state.isExclusive ? 1 : sizeOf(state).target;
+  const cap = state.settings.maxConnectionsPerContainer;
+  return current.pick(keep, cap) ?? outdated.pick(keep - current.size, cap);
+}
+
+function assign(state: FleetState, id: string, member: Member): Session {
+  if (state.isExclusive) state.saveMember(member, { owner: id, reason: "it has its session" });
+  const reason = state.isExclusive ? "a container of its own" : "the least loaded container worth keeping";
+  state.emit("session.assigned", reason, { container: member.id, session: id, load: member.load + 1 });
+  return state.sessions.assign(id, member, state.now);
+}
+
+function grant(state: FleetState, waiter: Waiter, member: Member, session: Session | undefined): void {
+  const ticket = { id: state.sequence.next(), expiresAt: state.now + TICKET_LIFETIME };
+  member.reservations.set(ticket.id, { session, expiresAt: ticket.expiresAt });
+  member.placedAt = state.now;
+  state.roster.refresh(member);
+  if (session) {
+    session.reserved += 1;
+    session.usedAt = state.now;
+    state.sessions.refresh(session);
+  }
+  const { counters } = state.meter;
+  counters.placed += 1;
+  if (waiter.since < state.now) counters.waited += 1;
+  const routes = session ? undefined : routesFor(state, counters.placed);
+  state.effect({ type: "placement", waiter: waiter.id, placement: { container: member.id, ticket, routes } });
+}
+
+/** Only containers worth keeping, so that the others see no traffic and can stop. */
+function routesFor(state: FleetState, turn: number): string[] {
+  const { current, outdated } = state.roster;
+  const keep = sizeOf(state).target;
+  const old = outdated.sample(Math.max(0, keep - current.size), MOST_ROUTES, turn);
+  return [...current.sample(keep, MOST_ROUTES, turn), ...old].map((member) => member.id);
+}
+
+/** Ends the reservations whose tickets were presented, or can no longer be. */
+export function settleReservations(state: FleetState, member: Member, tickets: number[], at: number): void {
+  if (member.unsureUntil <= at) member.unsureUntil = 0;
+  if (member.reservations.size === 0) return;
+  const presented = new Set(tickets);
+  for (const [id, { session, expiresAt }] of member.reservations) {
+    if (!presented.has(id) && at < expiresAt) continue;
+    member.reservations.delete(id);
+    if (session === undefined) continue;
+    session.reserved -= 1;
+    state.sessions.refresh(session);
+  }
+}
+
+/** Turns away the overdue, except those that a container which is starting has room for. */
+export function expireWaiters(state: FleetState): void {
+  const { queue, now } = state;
+  if (queue.length === 0) return;
+  const timeout = queueTimeoutOf(state);
+  const starting = state.roster.all().filter((member) => member.record.state === "starting");
+  let slotsAhead = 0;
+  for (const [key, line] of [...queue.open, ...queue.bound]) {
+    const isBound = queue.bound.has(key);
+    const awaited = isBound ? undefined : starting[Math.floor(slotsAhead / state.slotsPerContainer)];
+    for (const waiter of line.waiters.filter(({ since }) => now - since >= timeout)) {
+      // Later starts do not count, or a crash loop would keep it waiting for ever.
+      waiter.startsBelow ??= state.record.nextNumber;
+      if (awaited && awaited.record.number < waiter.startsBelow) continue;
+      const [code, cause] = whyNotServed(state, isBound);
+      const message = `No container was free within ${formatElapsed(now - waiter.since)}: ${cause}.`;
+      reject(state, queue.take(key, line, waiter), line.session, code, message);
+    }
+    slotsAhead += queue.slotsFor(line);
+  }
+}
+
+/** Clients read these, so they say nothing of the app's insides. */
+function whyNotServed(state: FleetState, isBound: boolean): [RejectionCode, string] {
+  const { trouble } = state.record;
+  if (isBound) return ["session_full", "this session's container cannot take more"];
+  if (trouble?.kind === "capacity") return ["no_capacity", "the platform is refusing to start containers"];
+  if (trouble) return ["start_failed", "containers are failing to start"];
+  const isAtMaximum = state.roster.size >= state.maxContainers;
+  return ["fleet_full", `the fleet is full${isAtMaximum ? `, and ${explainMaximum(state)}` : ""}`];
+}
+
+function reject(
+  state: FleetState,
+  waiter: Waiter,
+  session: string | undefined,
+  rejected: RejectionCode,
+  message: string,
+): void {
+  const retryAfter = Math.max(
+    SECOND,
+    state.record.startTime ?? 0,
+    (state.record.trouble?.retryAt ?? 0) - state.now,
+  );
+  // A missing session id is the client's mistake, and no failure of the fleet.
+  if (rejected !== "session_required") state.meter.counters.rejected += 1;
+  state.emit("request.rejected", message, { session });
+  state.effect({ type: "placement", waiter: waiter.id, placement: { rejected, message, retryAfter } });
+}

@@ -1,0 +1,102 @@
+// What the coordinator stores, and what it asks its host to do.
+import type { FleetEvent } from "../../protocol/events.ts";
+import type { Settings } from "../../protocol/settings.ts";
+import type {
+  ContainerState,
+  Decision,
+  HistorySample,
+  Schedule,
+  StartTrouble,
+  WarmHold,
+} from "../../protocol/stats.ts";
+import type { Orders, Placement, Version } from "../messages.ts";
+
+export type DrainCause = "scale-down" | "operator" | "rollout" | "ejection" | "session-end";
+
+export interface MemberRecord {
+  number: number;
+  state: ContainerState;
+  reason: string;
+  createdAt: number;
+  readyAt: number | null;
+  version: string;
+  /** In `session` mode, the one session that it will ever serve. */
+  owner: string | null;
+  drainCause: DrainCause | null;
+  /** Whether its connections are to be cut. */
+  forced: boolean;
+}
+
+export interface RolloutRecord {
+  from: string;
+  startedAt: number;
+  /** The version on trial. A restart and a return to the stable version have none. */
+  next: Version | null;
+  canaryPassed: boolean;
+  halt: { reason: string; exitCode: number | null } | null;
+}
+
+export interface FleetRecord {
+  nextNumber: number;
+  reservedSeq: number;
+  overrides: Partial<Settings>;
+  /** Whether the containers were started for `session` mode. */
+  exclusive: boolean;
+  hold: WarmHold | null;
+  schedules: Schedule[];
+  stable: Version | null;
+  /** Whether a container has ever been ready on `stable`, which makes it worth falling back to. */
+  stableProven: boolean;
+  /** The last Worker version whose containers were described to the fleet. */
+  workerVersion: string | null;
+  rollout: RolloutRecord | null;
+  /** Containers below this number are to be replaced, whatever their version. */
+  replaceBelow: number;
+  /** `firstRetry` is the number of the first container started after the last failure. */
+  trouble: (StartTrouble & { firstRetry: number }) | null;
+  startTime: number | null;
+  /** The last value of `HEADROOM=auto`, so that a restart does not shrink the fleet. */
+  autoHeadroom: number;
+  lastDecision: Decision | null;
+}
+
+export interface StoredFleet {
+  fleet: FleetRecord | undefined;
+  members: Iterable<MemberRecord>;
+  sessions: Iterable<[session: string, member: number]>;
+}
+
+export type FleetEffect =
+  /** Send the orders, and pass the report that comes back to `receive`. A failed call needs no handling. */
+  | { type: "orders"; container: string; orders: Orders }
+  | { type: "placement"; waiter: number; placement: Placement }
+  | { type: "event"; event: FleetEvent }
+  | { type: "sample"; sample: HistorySample };
+
+/** Store the changes before acting on any of the effects. Null deletes a row. */
+export interface FleetOutput {
+  fleet: FleetRecord | undefined;
+  members: [number: number, record: MemberRecord | null][];
+  sessions: [session: string, member: number | null][];
+  effects: FleetEffect[];
+}
+
+export function newFleetRecord(): FleetRecord {
+  return {
+    nextNumber: 1,
+    reservedSeq: 0,
+    overrides: {},
+    exclusive: false,
+    hold: null,
+    schedules: [],
+    stable: null,
+    stableProven: false,
+    workerVersion: null,
+    rollout: null,
+    replaceBelow: 0,
+    trouble: null,
+    startTime: null,
+    autoHeadroom: 0,
+    lastDecision: null,
+  };
+}

@@ -1,0 +1,94 @@
+import { LIMITS } from "../../protocol/limits.ts";
+import type { Report } from "../messages.ts";
+import type { Member } from "./member.ts";
+
+export interface Session {
+  readonly id: string;
+  readonly member: Member;
+  /** What its container's last report said of it. */
+  held: "open" | "idle" | "no";
+  /** Its tickets that the container has not accounted for. */
+  reserved: number;
+  usedAt: number;
+}
+
+/** Which container each session belongs to. */
+export class Sessions {
+  readonly #all = new Map<string, Session>();
+  /** Sessions that no container holds or expects, which may therefore be forgotten. Roughly oldest first. */
+  readonly #resting = new Set<Session>();
+  readonly #changed = new Map<string, number | null>();
+
+  get size(): number {
+    return this.#all.size;
+  }
+
+  get(id: string): Session | undefined {
+    return this.#all.get(id);
+  }
+
+  /** Rows to write since the last call. */
+  takeChanges(): [string, number | null][] {
+    const changes = [...this.#changed];
+    if (changes.length > 0) this.#changed.clear();
+    return changes;
+  }
+
+  restore(id: string, member: Member, now: number): Session {
+    const session: Session = { id, member, held: "no", reserved: 0, usedAt: now };
+    this.#all.set(id, session);
+    member.sessions.add(session);
+    this.refresh(session);
+    return session;
+  }
+
+  assign(id: string, member: Member, now: number): Session {
+    const earlier = this.#all.get(id);
+    if (earlier) this.forget(earlier);
+    this.#changed.set(id, member.record.number);
+    return this.restore(id, member, now);
+  }
+
+  forget(session: Session): void {
+    this.#all.delete(session.id);
+    this.#resting.delete(session);
+    session.member.sessions.delete(session);
+    this.#changed.set(session.id, null);
+  }
+
+  /** Call after changing `held` or `reserved`. */
+  refresh(session: Session): void {
+    const isResting =
+      session.held === "no" && session.reserved === 0 && session.member.record.owner !== session.id;
+    if (isResting && this.#all.get(session.id) === session) this.#resting.add(session);
+    else this.#resting.delete(session);
+  }
+
+  /** Replaces what a container held, by its last report, with what it holds now. */
+  applyHolds(member: Member, before: Report["sessions"], after: Report["sessions"], now: number): void {
+    const mentioned: Session[] = [];
+    for (const [id] of before) {
+      const session = this.#all.get(id);
+      if (session?.member !== member) continue;
+      if (session.held === "open") session.usedAt = now;
+      session.held = "no";
+      mentioned.push(session);
+    }
+    for (const [id, idleSince] of after) {
+      const session = this.#all.get(id) ?? this.assign(id, member, now);
+      if (session.member !== member) continue;
+      session.held = idleSince === null ? "open" : "idle";
+      session.usedAt = idleSince ?? now;
+      this.#resting.delete(session);
+    }
+    for (const session of mentioned) if (session.held === "no") this.refresh(session);
+  }
+
+  /** Forgets resting sessions that are past their time or over the limit. */
+  expire(ttl: number, now: number): void {
+    for (const session of this.#resting) {
+      if (now - session.usedAt < ttl && this.#resting.size <= LIMITS.rememberedSessions) return;
+      if (session.member.unsureUntil === 0) this.forget(session);
+    }
+  }
+}

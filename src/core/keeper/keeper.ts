@@ -1,0 +1,330 @@
+import { formatDuration, MINUTE, SECOND } from "../../protocol/duration.ts";
+import {
+  type Details,
+  type Exit,
+  type Orders,
+  type Pass,
+  type Report,
+  SESSION_OVERFLOW,
+} from "../messages.ts";
+import { Sequence } from "../sequence.ts";
+import { type Connection, Ledger } from "./ledger.ts";
+import { type Liveness, type ProbeOutcome, Probes } from "./probes.ts";
+import type { KeeperEffect, KeeperOutput, KeeperRecord } from "./record.ts";
+import { type Answer, Reporter } from "./reporter.ts";
+
+/** With no word from its coordinator for this long, an empty container stops itself. */
+export const ORPHAN_TIMEOUT = 10 * MINUTE;
+const TICK_INTERVAL = SECOND;
+const DESTROY_RETRY = 5 * SECOND;
+
+/**
+ * One container as its object sees it: it obeys orders, admits or refuses connections, and reports.
+ * It exists from the first orders on, and starts its container once at most.
+ * Call `tick` at `wakeAt`, and `takeOutput` after every call.
+ */
+export class Keeper {
+  readonly #id: string;
+  readonly #record: KeeperRecord;
+  readonly #ledger: Ledger;
+  readonly #probes: Probes;
+  readonly #reporter: Reporter;
+  #effects: KeeperEffect[] = [];
+  #isDirty = false;
+  #orderedAt: number;
+  #tickedAt = Number.NEGATIVE_INFINITY;
+
+  constructor(id: string, record: KeeperRecord, liveness: Liveness, now: number) {
+    this.#id = id;
+    this.#record = record;
+    this.#ledger = new Ledger(record.jobs, now);
+    this.#probes = new Probes(liveness);
+    this.#reporter = new Reporter(
+      new Sequence(record.reservedSeq, (reservedSeq) => this.#save({ reservedSeq })),
+      now,
+    );
+    this.#orderedAt = now;
+  }
+
+  /** For an object that has no record. Orders that are too old, or not to start, leave it stopped. */
+  static create(id: string, orders: Orders, liveness: Liveness, now: number): Keeper {
+    const version = orders.want === "serve" && now < orders.startBy ? orders.start : undefined;
+    const keeper = new Keeper(
+      id,
+      {
+        phase: version ? "starting" : "stopped",
+        orders: { ...orders, start: undefined },
+        startedAt: now,
+        destroyAt: 0,
+        exit: version ? null : { cause: "vanished", code: null, message: "its object has no record of it" },
+        jobs: { count: 0, sessions: [] },
+        details: null,
+        reservedSeq: 0,
+      },
+      liveness,
+      now,
+    );
+    keeper.#isDirty = true;
+    if (version) keeper.#effects.push({ type: "start", version });
+    return keeper;
+  }
+
+  get record(): Readonly<KeeperRecord> {
+    return this.#record;
+  }
+
+  get wakeAt(): number {
+    const probeAt =
+      this.#record.phase === "ready" ? this.#probes.dueAt(this.#ledger.jobs.count > 0) : Infinity;
+    return Math.min(this.#tickedAt + TICK_INTERVAL, probeAt, this.#reportAt());
+  }
+
+  takeOutput(): KeeperOutput {
+    const output = { record: this.#isDirty ? this.#record : undefined, effects: this.#effects };
+    this.#isDirty = false;
+    this.#effects = [];
+    return output;
+  }
+
+  obey(orders: Orders, now: number): void {
+    const before = this.#record.orders;
+    if (orders.seq <= before.seq) return;
+    this.#record.orders = { ...orders, start: undefined, startBy: Math.max(orders.startBy, before.startBy) };
+    this.#orderedAt = now;
+    this.#reporter.acknowledge(orders.acknowledged);
+    if (orders.want !== before.want || JSON.stringify(orders.rules) !== JSON.stringify(before.rules)) {
+      this.#save({});
+      // The app may have begun a job since it was last asked.
+      if (orders.want === "stop") this.#probes.askAgain();
+    }
+    this.#advance(now);
+  }
+
+  /** Gives nothing if the request must ask the coordinator. Cached routes cannot begin a session. */
+  admit({ session, ticket }: Pass, kind: Connection["kind"], now: number): Connection | undefined {
+    const { phase, orders } = this.#record;
+    if (ticket) this.#reporter.noteTicket(ticket.id);
+    const mayAsk = ticket
+      ? now < ticket.expiresAt
+      : session === undefined
+        ? !orders.queueing
+        : this.#ledger.holds(session);
+    if (phase !== "ready" || !mayAsk) return undefined;
+    if (!this.#ledger.hasRoomFor(session, orders.rules.maxConnections, orders.want === "serve")) {
+      if (session !== undefined) this.#ledger.letGo(session);
+      return undefined;
+    }
+    return this.#open({ kind, session, placed: ticket !== undefined, movedAt: now }, now);
+  }
+
+  /** Counts what the object's own code does with the container. No cap applies. */
+  enter(kind: Connection["kind"], now: number): Connection | undefined {
+    const isRunning = this.#record.phase === "ready" || this.#record.phase === "starting";
+    return isRunning ? this.#open({ kind, session: undefined, placed: false, movedAt: now }, now) : undefined;
+  }
+
+  moved(connection: Connection, from: "app" | "client", now: number): void {
+    connection.movedAt = now;
+    if (from === "app") this.#probes.heardFromApp();
+  }
+
+  /** A 202 is a job until a later probe gives the app's own count. */
+  answered(connection: Connection, answer: Answer, latency: number, now: number): void {
+    this.#reporter.noteAnswer(answer, latency);
+    if (answer !== "unanswered") this.moved(connection, "app", now);
+    if (answer !== 202 || !this.#ledger.connections.has(connection)) return;
+    const { count, sessions } = this.#ledger.jobs;
+    const { session } = connection;
+    const owners =
+      session === undefined ? sessions : [...sessions.filter((other) => other !== session), session];
+    const most = this.#record.orders.rules.maxConnections * SESSION_OVERFLOW;
+    this.#ledger.setJobs({ count: count + 1, sessions: owners.slice(-most) }, now);
+    this.#probes.jobAccepted();
+  }
+
+  close(connection: Connection, reason: string, now: number): void {
+    if (!this.#ledger.close(connection, now)) return;
+    this.#note(connection, "connection.closed", reason, now);
+    if (this.#record.orders.want === "stop") this.#probes.askAgain();
+  }
+
+  /** Counts as use, so that the idle time begins again. */
+  touch(now: number): void {
+    this.#ledger.touch(now);
+    this.#reporter.note(false);
+  }
+
+  ready(details: Details, now: number): void {
+    if (this.#record.phase !== "starting") return;
+    this.#save({ phase: "ready", details });
+    this.#ledger.touch(now);
+  }
+
+  probed(outcome: ProbeOutcome, now: number): void {
+    const missedBefore = this.#probes.missed;
+    const count = this.#probes.finish(outcome);
+    if (this.#record.phase !== "ready") return;
+    if (this.#probes.missed !== missedBefore) this.#reporter.note(true);
+    if (count !== undefined) this.#setJobs(count, now);
+    if (!outcome.ok && this.#probes.isDead) {
+      this.fail("unhealthy", `it missed ${this.#probes.missed} probes in a row: ${outcome.message}`, now);
+    }
+    this.#advance(now);
+  }
+
+  /** Gives up on the container, and destroys it. */
+  fail(cause: Exit["cause"], message: string, now: number): void {
+    if (this.#record.phase === "stopping" || this.#record.phase === "stopped") return;
+    this.#save({ phase: "stopping", destroyAt: now, exit: { cause, code: null, message } });
+    this.#cutAll("dead", now);
+    this.#advance(now);
+  }
+
+  /** The container is known not to run. */
+  exited(seen: Exit, now: number): void {
+    if (this.#record.phase === "stopped") return;
+    const exit = this.#record.exit ? { ...this.#record.exit, code: seen.code } : seen;
+    this.#save({ phase: "stopped", exit });
+    this.#setJobs(0, now);
+    this.#effects.push({ type: "ended", exit });
+  }
+
+  /** The answer to a `report` effect: the coordinator's orders, or nothing if it could not be reached. */
+  reported(orders: Orders | undefined, now: number): void {
+    this.#reporter.returned(orders !== undefined);
+    if (orders) this.obey(orders, now);
+  }
+
+  tick(now: number): void {
+    if (now >= this.#tickedAt + TICK_INTERVAL) {
+      this.#tickedAt = now;
+      this.#cutIdleStreams(now);
+      this.#advance(now);
+    }
+    if (this.#record.phase === "ready" && now >= this.#probes.dueAt(this.#ledger.jobs.count > 0)) {
+      this.#probes.begin(now);
+      this.#effects.push({ type: "probe" });
+    }
+    if (now >= this.#reportAt()) {
+      this.#effects.push({ type: "report", report: this.report(now) });
+      this.#reporter.sent(this.#ledger.load, now);
+    }
+  }
+
+  report(now: number): Report {
+    const { phase, orders, details, exit } = this.#record;
+    const isServing = phase === "ready" && orders.want === "serve";
+    this.#ledger.letGoOfIdle(now, isServing ? orders.rules.sessionTtl : 0);
+    return {
+      id: this.#id,
+      at: now,
+      obeyed: orders.seq,
+      phase: phase === "ready" && !isServing ? "draining" : phase,
+      connections: this.#ledger.connections.size,
+      jobs: this.#ledger.jobs.count,
+      idleSince: this.#ledger.idleSince,
+      sessions: phase === "ready" ? this.#ledger.sessions() : [],
+      missedProbes: this.#probes.missed,
+      details,
+      exit,
+      ...this.#reporter.figures(),
+    };
+  }
+
+  /** Takes whatever step the orders and the clock call for. */
+  #advance(now: number): void {
+    const { phase, orders, startedAt } = this.#record;
+    const isOrphan = now - this.#orderedAt >= ORPHAN_TIMEOUT;
+    if (phase === "stopped") {
+      // Until `startBy`, the record is what stops a late order from starting the container again.
+      if ((orders.forgotten || isOrphan) && now >= orders.startBy) this.#effects.push({ type: "erase" });
+    } else if (phase === "stopping") {
+      if (now < this.#record.destroyAt) return;
+      this.#record.destroyAt = now + DESTROY_RETRY;
+      this.#effects.push({ type: "destroy" });
+    } else if (orders.want === "kill") {
+      this.#cutAll("forced", now);
+      this.#terminate("stopped by force", now);
+    } else if (phase === "starting") {
+      const { startTimeout } = orders.rules;
+      if (orders.want !== "serve") this.fail("stopped", "stopped while starting", now);
+      else if (now - startedAt >= startTimeout) {
+        this.fail(
+          "never-ready",
+          `it was not ready within START_TIMEOUT (${formatDuration(startTimeout)})`,
+          now,
+        );
+      }
+    } else if ((orders.want === "stop" || isOrphan) && this.#ledger.load === 0 && this.#probes.isFresh) {
+      this.#terminate(
+        orders.want === "stop" ? "stopped" : "stopped itself, having lost its coordinator",
+        now,
+      );
+    }
+  }
+
+  #terminate(message: string, now: number): void {
+    const destroyAt = now + this.#record.orders.rules.stopGrace;
+    this.#save({ phase: "stopping", destroyAt, exit: { cause: "stopped", code: null, message } });
+    this.#effects.push({ type: "terminate" });
+  }
+
+  #reportAt(): number {
+    const { phase, orders } = this.#record;
+    if (phase === "stopped" && orders.forgotten) return Infinity;
+    const { load } = this.#ledger;
+    const reported = this.#reporter.reportedLoad;
+    const cap = orders.rules.maxConnections;
+    const isAwaited =
+      load < reported && (orders.queueing || orders.want !== "serve" || (load < cap && reported >= cap));
+    return this.#reporter.dueAt(orders.reportDelay, isAwaited);
+  }
+
+  #open(connection: Connection, now: number): Connection {
+    this.#ledger.open(connection);
+    this.#note(connection, "connection.opened", "WebSocket", now);
+    return connection;
+  }
+
+  #note(
+    { kind, session, placed }: Connection,
+    type: `connection.${"opened" | "closed"}`,
+    reason: string,
+    at: number,
+  ): void {
+    if (kind === "websocket")
+      this.#reporter.noteActivity({ at, type, session, reason, load: this.#ledger.load });
+    else this.#reporter.note(placed);
+  }
+
+  #setJobs(count: number, now: number): void {
+    const before = this.#ledger.jobs;
+    const jobs = { count, sessions: count > 0 ? before.sessions : [] };
+    this.#ledger.setJobs(jobs, now);
+    if (count !== before.count) this.#reporter.note(false);
+    if (JSON.stringify(jobs) !== JSON.stringify(this.#record.jobs)) this.#save({ jobs });
+  }
+
+  #cutIdleStreams(now: number): void {
+    const limit = this.#record.orders.rules.streamIdleTimeout;
+    for (const connection of limit > 0 ? this.#ledger.connections : []) {
+      if (connection.kind === "http" && now - connection.movedAt >= limit) this.#cut(connection, "idle", now);
+    }
+  }
+
+  #cutAll(why: "forced" | "dead", now: number): void {
+    for (const connection of this.#ledger.connections) this.#cut(connection, why, now);
+  }
+
+  #cut(connection: Connection, why: "forced" | "idle" | "dead", now: number): void {
+    this.#effects.push({ type: "cut", connection, why });
+    this.close(connection, why === "forced" ? "closed by force" : "its container is dead", now);
+  }
+
+  /** Whatever is worth storing is worth telling the coordinator at once. */
+  #save(changes: Partial<KeeperRecord>): void {
+    Object.assign(this.#record, changes);
+    this.#isDirty = true;
+    this.#reporter.note(true);
+  }
+}

@@ -1,0 +1,118 @@
+import { SECOND } from "../../protocol/duration.ts";
+import { type Report, SESSION_OVERFLOW } from "../messages.ts";
+
+/** How long an idle session may come back without asking the coordinator. */
+const HOLD_TIME = 30 * SECOND;
+const MOST_IDLE_HOLDS = 1000;
+
+export interface Connection {
+  /** `work` is Worker code that is using the container, such as an `exec`. */
+  readonly kind: "http" | "websocket" | "work";
+  readonly session: string | undefined;
+  /** Whether it came with a ticket, so that the coordinator is waiting to hear of its end. */
+  readonly placed: boolean;
+  /** When it last moved a byte. */
+  movedAt: number;
+}
+
+/** Background work: how much, and the sessions that it may belong to. */
+export interface Jobs {
+  count: number;
+  sessions: string[];
+}
+
+/** One container's load, counted where it happens, and the sessions that it holds. */
+export class Ledger {
+  readonly connections = new Set<Connection>();
+  idleSince: number | null;
+  readonly #open = new Map<string, number>();
+  /** Idle sessions that are still held, oldest first. */
+  readonly #idle = new Map<string, number>();
+  #jobs: Jobs;
+
+  constructor(jobs: Jobs, now: number) {
+    this.#jobs = jobs;
+    this.idleSince = jobs.count > 0 ? null : now;
+  }
+
+  get jobs(): Jobs {
+    return this.#jobs;
+  }
+
+  get load(): number {
+    return this.connections.size + this.#jobs.count;
+  }
+
+  isOpen(session: string): boolean {
+    return this.#open.has(session) || this.#jobs.sessions.includes(session);
+  }
+
+  holds(session: string): boolean {
+    return this.isOpen(session) || this.#idle.has(session);
+  }
+
+  /** An open session may overflow the cap, and may join a container that takes nobody else. */
+  hasRoomFor(session: string | undefined, cap: number, takesNew: boolean): boolean {
+    if (session !== undefined && this.isOpen(session)) return this.load < cap * SESSION_OVERFLOW;
+    return takesNew && this.load < cap;
+  }
+
+  open(connection: Connection): void {
+    this.connections.add(connection);
+    this.idleSince = null;
+    const { session } = connection;
+    if (session === undefined) return;
+    this.#open.set(session, (this.#open.get(session) ?? 0) + 1);
+    this.#idle.delete(session);
+  }
+
+  /** False if it was closed already. */
+  close(connection: Connection, now: number): boolean {
+    if (!this.connections.delete(connection)) return false;
+    const { session } = connection;
+    if (session !== undefined) {
+      const left = (this.#open.get(session) ?? 1) - 1;
+      if (left > 0) this.#open.set(session, left);
+      else this.#open.delete(session);
+      this.#rest(session, now);
+    }
+    this.touch(now);
+    return true;
+  }
+
+  setJobs(jobs: Jobs, now: number): void {
+    const before = this.#jobs;
+    this.#jobs = jobs;
+    for (const session of before.sessions) this.#rest(session, now);
+    if (jobs.count !== before.count) this.touch(now);
+  }
+
+  touch(now: number): void {
+    this.idleSince = this.load > 0 ? null : now;
+  }
+
+  /** Gives up an idle session, so that the coordinator may move it. */
+  letGo(session: string): void {
+    this.#idle.delete(session);
+  }
+
+  letGoOfIdle(now: number, sessionTtl: number): void {
+    for (const [session, since] of this.#idle) {
+      if (now - since < Math.min(HOLD_TIME, sessionTtl)) return;
+      this.#idle.delete(session);
+    }
+  }
+
+  sessions(): Report["sessions"] {
+    const held: Report["sessions"] = [...this.#idle];
+    for (const session of this.#open.keys()) held.push([session, null]);
+    for (const session of this.#jobs.sessions) if (!this.#open.has(session)) held.push([session, null]);
+    return held;
+  }
+
+  #rest(session: string, now: number): void {
+    if (this.isOpen(session)) return;
+    this.#idle.set(session, now);
+    if (this.#idle.size > MOST_IDLE_HOLDS) this.#idle.delete(this.#idle.keys().next().value as string);
+  }
+}

@@ -1,0 +1,37 @@
+import type { Details, Exit, Orders, Report, Version } from "../messages.ts";
+import type { Connection, Jobs } from "./ledger.ts";
+
+/** What a container's object stores. It is written when one of these changes, never for a request. */
+export interface KeeperRecord {
+  phase: "starting" | "ready" | "stopping" | "stopped";
+  orders: Orders;
+  startedAt: number;
+  /** While stopping: when the grace ends. */
+  destroyAt: number;
+  /** Why it is ending, known in advance when the object ends it. */
+  exit: Exit | null;
+  jobs: Jobs;
+  details: Details | null;
+  reservedSeq: number;
+}
+
+export type KeeperEffect =
+  /** Start the container, check its readiness, and call `ready` or `exited`. */
+  | { type: "start"; version: Version }
+  /** Probe the app and call `probed`. */
+  | { type: "probe" }
+  /** Send it, and call `reported` whether it arrives or not. */
+  | { type: "report"; report: Report }
+  | { type: "cut"; connection: Connection; why: "forced" | "idle" | "dead" }
+  | { type: "terminate" }
+  /** Destroy the container and call `exited`. */
+  | { type: "destroy" }
+  | { type: "ended"; exit: Exit }
+  /** Nobody will ask about this container again: delete its storage. */
+  | { type: "erase" };
+
+/** Store `record` before acting on any of the effects. */
+export interface KeeperOutput {
+  record: KeeperRecord | undefined;
+  effects: KeeperEffect[];
+}

@@ -1,0 +1,90 @@
+import { SECOND } from "../../protocol/duration.ts";
+import { noTraffic, recordRequest, type Traffic } from "../../protocol/traffic.ts";
+import { type Activity, DELAYS_PER_HEARTBEAT, type Report } from "../messages.ts";
+import type { Sequence } from "../sequence.ts";
+
+const MOST_ACTIVITY = 500;
+const LONGEST_RETRY_DELAY = 5 * SECOND;
+
+/** `unanswered`: the request failed before the app sent a status. */
+export type Answer = number | "unanswered";
+
+/** What a container has yet to tell its coordinator, and when it should. One report travels at a time. */
+export class Reporter {
+  /** The load in the last report that was sent. */
+  reportedLoad = 0;
+  readonly #sequence: Sequence;
+  readonly #traffic: Traffic = noTraffic();
+  readonly #failing = { responses: 0, connections: 0 };
+  /** Both are repeated until a report that carried them is acknowledged. */
+  #tickets: { id: number; seq: number }[] = [];
+  #activity: Activity[] = [];
+  #news: "none" | "routine" | "urgent" = "urgent";
+  #sentAt: number;
+  #inFlight = false;
+  #failures = 0;
+
+  constructor(sequence: Sequence, now: number) {
+    this.#sequence = sequence;
+    this.#sentAt = now;
+  }
+
+  note(isUrgent: boolean): void {
+    if (isUrgent) this.#news = "urgent";
+    else if (this.#news === "none") this.#news = "routine";
+  }
+
+  noteTicket(id: number): void {
+    this.#tickets.push({ id, seq: this.#sequence.next() });
+    this.note(true);
+  }
+
+  noteActivity(activity: Omit<Activity, "seq">): void {
+    if (this.#activity.push({ ...activity, seq: this.#sequence.next() }) > MOST_ACTIVITY)
+      this.#activity.shift();
+    this.note(true);
+  }
+
+  noteAnswer(answer: Answer, latency: number): void {
+    const failed = answer === "unanswered" || answer >= 500;
+    recordRequest(this.#traffic, latency, failed);
+    this.#failing.responses = failed ? this.#failing.responses + 1 : 0;
+    this.#failing.connections = answer === "unanswered" ? this.#failing.connections + 1 : 0;
+    this.note(false);
+  }
+
+  acknowledge(seq: number): void {
+    this.#tickets = this.#tickets.filter((ticket) => ticket.seq > seq);
+    this.#activity = this.#activity.filter((activity) => activity.seq > seq);
+  }
+
+  dueAt(reportDelay: number, isAwaited: boolean): number {
+    if (this.#inFlight) return Number.POSITIVE_INFINITY;
+    if (this.#failures > 0) return this.#sentAt + Math.min(100 * 2 ** this.#failures, LONGEST_RETRY_DELAY);
+    // A short gap gathers a burst into one report.
+    if (isAwaited || this.#news === "urgent") return this.#sentAt + reportDelay / 50;
+    return this.#sentAt + reportDelay * (this.#news === "routine" ? 1 : DELAYS_PER_HEARTBEAT);
+  }
+
+  sent(load: number, now: number): void {
+    this.reportedLoad = load;
+    this.#sentAt = now;
+    this.#inFlight = true;
+    this.#news = "none";
+  }
+
+  returned(wasDelivered: boolean): void {
+    this.#inFlight = false;
+    this.#failures = wasDelivered ? 0 : this.#failures + 1;
+  }
+
+  figures(): Pick<Report, "seq" | "tickets" | "activity" | "traffic" | "failing"> {
+    return {
+      seq: this.#sequence.next(),
+      tickets: this.#tickets.map((ticket) => ticket.id),
+      activity: [...this.#activity],
+      traffic: { ...this.#traffic, latencyCounts: [...this.#traffic.latencyCounts] },
+      failing: { ...this.#failing },
+    };
+  }
+}

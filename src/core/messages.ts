@@ -1,0 +1,148 @@
+// What the coordinator, the containers' objects and the gateway tell each other. Orders and reports are
+// absolute and numbered, so one that is lost, late or repeated does no harm. Neighbouring releases
+// exchange these: add optional fields, and change none.
+import type { InstanceSize } from "../protocol/stats.ts";
+import type { Traffic } from "../protocol/traffic.ts";
+
+/** How a container is started. */
+export interface Launch {
+  image?: string | undefined;
+  instance?: InstanceSize | undefined;
+  entrypoint?: string[] | undefined;
+  env: Record<string, string>;
+  labels: Record<string, string>;
+  enableInternet: boolean;
+}
+
+export interface Version {
+  /** A digest of `launch`. */
+  id: string;
+  launch: Launch;
+  /** The latest Worker version that asked for it. */
+  workerVersion: string | null;
+}
+
+export interface Rules {
+  maxConnections: number;
+  sessionTtl: number;
+  startTimeout: number;
+  stopGrace: number;
+  streamIdleTimeout: number;
+}
+
+export interface Orders {
+  seq: number;
+  /** `stop` waits until the container is empty. Only `kill` cuts connections. */
+  want: "serve" | "drain" | "stop" | "kill";
+  rules: Rules;
+  /** Present until the container has started. */
+  start?: Version | undefined;
+  /** The container must not start after this moment. */
+  startBy: number;
+  /** The newest report that the coordinator has applied. */
+  acknowledged: number;
+  /** How long a change that nobody waits for may go unreported. It grows with the fleet. */
+  reportDelay: number;
+  /** Requests are waiting: report free slots at once, and let nobody jump the queue. */
+  queueing: boolean;
+  /** The coordinator has no such container, or no longer. */
+  forgotten: boolean;
+}
+
+/** A container reports at least once in this many report delays. */
+export const DELAYS_PER_HEARTBEAT = 5;
+
+export interface Exit {
+  /**
+   * `stopped`: as ordered. `crashed`: by itself. `refused`: the platform would not start it.
+   * `vanished`: it was gone when its object came back.
+   */
+  cause: "stopped" | "crashed" | "refused" | "never-ready" | "unhealthy" | "vanished";
+  code: number | null;
+  message: string;
+}
+
+export interface Activity {
+  seq: number;
+  at: number;
+  type: "connection.opened" | "connection.closed";
+  session: string | undefined;
+  load: number;
+  reason: string;
+}
+
+export interface Details {
+  image: string | null;
+  instance: InstanceSize | null;
+  location: string | null;
+  labels: Record<string, string>;
+}
+
+export interface Report {
+  id: string;
+  seq: number;
+  /** By the container's clock, which is the one that tickets expire by. */
+  at: number;
+  /** The newest orders that it has obeyed. */
+  obeyed: number;
+  phase: "new" | "starting" | "ready" | "draining" | "stopping" | "stopped";
+  connections: number;
+  jobs: number;
+  idleSince: number | null;
+  /**
+   * Every session that it would admit without a ticket, with the moment it went idle, or null if it
+   * has something open. A session gets onto this list only through a ticket.
+   */
+  sessions: [session: string, idleSince: number | null][];
+  /** Tickets that were presented, whether admitted or refused. */
+  tickets: number[];
+  missedProbes: number;
+  /** Requests in a row that got a 5xx, and of those, in a row that the app never answered. */
+  failing: { responses: number; connections: number };
+  traffic: Traffic;
+  activity: Activity[];
+  details: Details | null;
+  exit: Exit | null;
+}
+
+/** The coordinator's promise of one slot. */
+export interface Ticket {
+  id: number;
+  expiresAt: number;
+}
+
+/** What a request shows to a container. With no ticket, it came by a cached route. */
+export interface Pass {
+  session?: string | undefined;
+  ticket?: Ticket | undefined;
+}
+
+export interface PlacementRequest {
+  session?: string | undefined;
+  /** How long it has waited already, if a container turned it away. */
+  waited?: number | undefined;
+}
+
+export type RejectionCode =
+  "fleet_full" | "queue_full" | "no_capacity" | "start_failed" | "session_full" | "session_required";
+
+export type Placement =
+  | {
+      container: string;
+      ticket: Ticket;
+      /** For a request without a session: containers that may take its successors. */
+      routes?: string[] | undefined;
+    }
+  | { rejected: RejectionCode; message: string; retryAfter: number };
+
+/** A session with something open may take its container to this many times the cap. */
+export const SESSION_OVERFLOW = 2;
+
+export function containerId(number: number): string {
+  return `container-${number}`;
+}
+
+export function containerNumber(id: string): number | undefined {
+  const digits = /^container-([1-9]\d*)$/.exec(id)?.[1];
+  return digits === undefined ? undefined : Number(digits);
+}
