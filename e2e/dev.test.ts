@@ -1,42 +1,22 @@
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import { cpSync } from "node:fs";
+import { existsSync } from "node:fs";
 import path from "node:path";
-import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
-import { type Dev, makeProject, startDev } from "./support/index.ts";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { makeRawProject, rawWorker } from "./fixtures/raw-containers.ts";
+import { type Dev, startDev } from "./support/index.ts";
+import { listeningAddresses } from "./support/sockets.ts";
 
 const DEV_VARS = "FLEET_ADMIN_TOKEN=token-from-dev-vars\nPRICE=ab$cd\nSHADOWED=file\n";
 
-const project = makeProject({ ".dev.vars": DEV_VARS });
-cpSync(path.join(import.meta.dirname, "fixtures/raw-containers"), project.root, { recursive: true });
+const project = makeRawProject({ ".dev.vars": DEV_VARS });
 let dev: Dev;
+const { call, ask, start, startApp, vars } = rawWorker(() => dev.url);
 
 afterAll(async () => {
   await dev?.stop();
   project.remove();
 });
-
-async function call(object: string, method: string, argument: unknown = null) {
-  const response = await fetch(`${dev.url}/${object}/${method}`, {
-    method: "POST",
-    body: JSON.stringify(argument),
-  });
-  return response.json();
-}
-
-function start(object: string, { env, ...options }: Record<string, unknown> = {}) {
-  const own = { PORT: "8080", FLEET_CONTAINER_ID: object.split("/")[1], ...(env as object) };
-  return call(object, "start", { image: "web", env: own, ...options });
-}
-
-const ask = async (object: string, query = "") => (await fetch(`${dev.url}/${object}/app${query}`)).json();
-const vars = async () => (await fetch(`${dev.url}/vars`)).json();
-
-async function startApp(object: string, options?: Record<string, unknown>) {
-  await start(object, options);
-  await vi.waitUntil(async () => (await ask(object)).pid, { timeout: 30_000 });
-  return ask(object);
-}
 
 describe("a running dev", () => {
   let app: Awaited<ReturnType<typeof startApp>>;
@@ -153,6 +133,11 @@ describe("a running dev", () => {
     }
   });
 
+  test.runIf(process.platform === "linux")("listens on loopback only", () => {
+    const addresses = listeningAddresses(dev.processes().map(({ pid }) => pid));
+    expect(new Set(addresses)).toEqual(new Set(["127.0.0.1"]));
+  });
+
   test("refuses a second dev in the project", async () => {
     const { code, stderr } = await project.fleetctl(["dev", "--port", "0"]);
     expect(stderr).toContain(`already running in this project, at ${dev.url} (pid ${dev.pid})`);
@@ -175,5 +160,47 @@ describe("a running dev", () => {
         .join(),
     ).toMatch(/sleep 600/);
     await dev.kill("group");
+  });
+});
+
+describe("the next dev", () => {
+  test("starts despite the killed one, follows a build's redirect, has its state, and leaves nothing after SIGKILL", async () => {
+    project.write({
+      ".dev.vars": "",
+      "built.json": { ...JSON.parse(project.read("wrangler.jsonc")), vars: { BUILT: "yes" } },
+      ".wrangler/deploy/config.json": { configPath: "../../built.json" },
+    });
+    dev = await startDev(project, { args: ["--command", "node web/server.mjs --given"] });
+    expect(dev.token).toBe("token-from-dev-vars");
+    expect(await vars()).toMatchObject({ BUILT: "yes" });
+    expect(await call("WEB/one", "visit")).toBe(2);
+    const { argv, cwd, pid } = await startApp("WEB/one");
+    expect([argv.at(-1), cwd]).toEqual(["--given", project.root]);
+    expect(dev.containers()).toEqual([{ containerId: "one", pid }]);
+    await dev.kill();
+  });
+
+  test("drops only the fleet's state under --fresh, and cleans up after Ctrl-C", async () => {
+    dev = await startDev(project, { args: ["--fresh"] });
+    expect([await call("WEB/one", "visit"), await call("NOTES/one", "visit")]).toEqual([1, 2]);
+    const { env } = await startApp("WEB/one");
+    const engineFolder = path.dirname(env.PATH.split(":")[0]);
+    const saved = () => JSON.parse(project.read(".fleetctl/wrangler.dev.json"));
+    expect(saved()).toMatchObject({ url: dev.url, pid: dev.pid });
+    expect(existsSync(engineFolder)).toBe(true);
+
+    const { code, stdout } = await dev.stop();
+    expect(code).toBe(130);
+    expect(JSON.parse(stdout)).toMatchObject({ url: dev.url, engine: "process" });
+    expect(saved()).not.toHaveProperty("pid");
+    expect(existsSync(engineFolder)).toBe(false);
+  });
+
+  test("exits 2 on a bad setting, before anything starts", async () => {
+    expect(await project.fleetctl(["dev", "--port", "0", "--var", "MIN_CONTAINERS:-1"])).toEqual({
+      code: 2,
+      stdout: "",
+      stderr: 'error: MIN_CONTAINERS cannot be "-1". It must be a whole number from 0 to 10000.',
+    });
   });
 });

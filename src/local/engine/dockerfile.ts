@@ -117,8 +117,12 @@ export function readDockerfile({ dockerfile, context, args: given }: Build): Sta
   let stageCount = 0;
   let cmdIsInherited = false;
 
-  const inContext = (source: string): string[] =>
-    globSync(path.join(".", source), { cwd: context }).map((match) => path.resolve(context, match));
+  const inContext = (source: string): string[] => {
+    const pattern = path.join(".", source);
+    // A glob never matches the folder that it starts in.
+    const matches = path.resolve(context, pattern) === context ? ["."] : globSync(pattern, { cwd: context });
+    return matches.map((match) => path.resolve(context, match));
+  };
 
   for (const instruction of DockerfileParser.parse(dockerfile).getInstructions()) {
     const variables = { ...args, ...stage.env };

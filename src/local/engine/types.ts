@@ -54,7 +54,6 @@ export interface CreateRequest {
   Image: string;
   /** The `entrypoint` start option. */
   Cmd?: string[];
-
   Env?: string[];
   Labels?: Record<string, string>;
   ExposedPorts?: Record<string, unknown>;
