@@ -63,12 +63,24 @@ async function fetchInto(home, signal) {
     if (!executable) throw new Error("npm did not run the install script that unpacks one");
     if (spawnSync(executable, ["--version"]).status !== 0)
       throw new Error("the one from npm does not run here");
-    // Another launcher may have got there first, and be running from it.
+    moveIn(draft, home);
+  } finally {
+    rmSync(draft, { recursive: true, force: true });
+  }
+}
+
+/**
+ * @param {string} draft
+ * @param {string} home
+ */
+function moveIn(draft, home) {
+  try {
+    renameSync(draft, home);
+  } catch {
+    // Either another launcher got there first, or a cache cleaner has left a part of an earlier one.
     if (installedIn(home)) return;
     rmSync(home, { recursive: true, force: true });
     renameSync(draft, home);
-  } finally {
-    rmSync(draft, { recursive: true, force: true });
   }
 }
 
