@@ -144,8 +144,11 @@ describe("a running dev", () => {
     expect(code).toBe(1);
   });
 
-  test("reloads when the Worker changes, and containers live on", async () => {
-    project.write({ "worker.js": project.read("worker.js").replace('"first"', '"second"') });
+  test("outlasts a broken build, reloads with the library that it lends, and containers live on", async () => {
+    const source = project.read("worker.js");
+    project.write({ "worker.js": `${source}\nsyntax error` });
+    await expect.poll(dev.output).toContain("The Worker does not build");
+    project.write({ "worker.js": `import "cf-fleetctl/worker";\n${source.replace('"first"', '"second"')}` });
     await expect.poll(vars).toMatchObject({ GREETING: "second" });
     expect(await ask("WEB/one")).toMatchObject({ pid: app.pid });
   });

@@ -1,10 +1,6 @@
-// What `dev` settles before it starts anything: the engine, the port and the Worker library.
-import { createRequire } from "node:module";
-import path from "node:path";
+// What `dev` settles before it starts anything: the engine and the port.
 import { execa } from "execa";
 import type { WranglerConfig } from "../project/config.ts";
-import type { Project } from "../project/locate.ts";
-import { packageRoot } from "../project/package-root.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { portObstacle } from "./net.ts";
 
@@ -12,7 +8,6 @@ export type EngineName = "process" | "docker";
 
 const DEFAULT_PORT = 8787;
 const DOCKER_PATIENCE = 5000;
-const WORKER_LIBRARY = "cf-fleetctl/worker";
 
 async function dockerAnswers(): Promise<boolean> {
   const docker = process.env.WRANGLER_DOCKER_BIN ?? "docker";
@@ -69,17 +64,4 @@ export async function choosePort(wanted: number | undefined): Promise<number> {
       : `Cannot listen on port ${wanted}: ${obstacle}.`,
     "Choose another with --port, or pass --port 0 for any free one.",
   );
-}
-
-/** Lends our own Worker library to a project that has not installed it. */
-export function libraryAlias(project: Project, config: WranglerConfig): string[] {
-  if (config.alias?.[WORKER_LIBRARY] !== undefined) return [];
-  const resolveFrom = (folder: string): string =>
-    createRequire(path.join(folder, "package.json")).resolve(WORKER_LIBRARY);
-  try {
-    resolveFrom(project.root);
-    return [];
-  } catch {
-    return [`--alias=${WORKER_LIBRARY}:${resolveFrom(packageRoot())}`];
-  }
 }

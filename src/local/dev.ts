@@ -6,6 +6,7 @@ import { choosePort, type EngineName } from "./choose.ts";
 import { dropFleetState } from "./classes.ts";
 import { startEngine } from "./engine/engine.ts";
 import { launchFromBuild } from "./engine/launch.ts";
+import { lendLibrary } from "./library.ts";
 import { lockProject } from "./lock.ts";
 import { type DevOptions, makePlan, wranglerArgs } from "./plan.ts";
 import { Supervisor } from "./supervisor.ts";
@@ -27,6 +28,10 @@ export interface DevListener {
   onReady(ready: DevReady): void;
 }
 
+const NOT_INSTALLED =
+  "This project has not installed cf-fleetctl, so `dev` lends its own copy. Install it before you deploy.";
+const BUILD_FAILED = "The Worker does not build. Mend the error above, and `dev` will try again.";
+
 /** Runs until `signal` aborts or wrangler fails. Either way nothing of it is left. */
 export async function runDev(options: DevOptions, listener: DevListener, signal: AbortSignal): Promise<void> {
   const plan = await makePlan(options);
@@ -43,6 +48,11 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
     saveTarget(project, "dev", { token, url: undefined, pid: undefined });
     cleanUps.push(() => saveTarget(project, "dev", { pid: undefined }));
     if (options.fresh) dropFleetState(project, config, plan.flags);
+    const takeBack = lendLibrary(project.root, supervisor.folder);
+    if (takeBack) {
+      cleanUps.push(takeBack);
+      listener.onProblem(NOT_INSTALLED);
+    }
 
     const engine =
       plan.engine === "process"
@@ -66,6 +76,7 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
         if (!isNoise(line, options.adminPath)) listener.onWranglerOutput(hide(token, line));
       },
       onReload: wake,
+      onBuildFailure: () => listener.onProblem(BUILD_FAILED),
     });
     // Wrangler goes before the engine, or the fleet would replace the containers as they stop.
     cleanUps.push(() => server.stop());

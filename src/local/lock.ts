@@ -1,10 +1,11 @@
 import { once } from "node:events";
-import { readlinkSync, rmSync, symlinkSync } from "node:fs";
+import { rmSync, symlinkSync } from "node:fs";
 import { createServer } from "node:net";
 import path from "node:path";
 import type { Project } from "../project/locate.ts";
 import { privateFolder, projectKey, readTarget } from "../project/saved.ts";
 import { FleetError } from "../protocol/errors.ts";
+import { linkTarget } from "./links.ts";
 import { tryConnect } from "./net.ts";
 
 /**
@@ -38,19 +39,11 @@ function tryLink(target: string, link: string): boolean {
   }
 }
 
-function holderOf(link: string): string | undefined {
-  try {
-    return readlinkSync(link);
-  } catch {
-    return undefined;
-  }
-}
-
 async function clearIfStale(project: Project, link: string): Promise<void> {
-  const holder = holderOf(link);
+  const holder = linkTarget(link);
   const answer = holder === undefined ? undefined : await tryConnect({ path: holder });
   if (!answer) {
-    if (holderOf(link) === holder) rmSync(link, { force: true });
+    if (linkTarget(link) === holder) rmSync(link, { force: true });
     return;
   }
   answer.destroy();

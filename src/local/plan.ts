@@ -1,7 +1,7 @@
 import { readConfig, type WranglerConfig } from "../project/config.ts";
 import { type Project, type ProjectArgs, requireProject } from "../project/locate.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
-import { chooseEngine, type EngineName, libraryAlias } from "./choose.ts";
+import { chooseEngine, type EngineName } from "./choose.ts";
 import { checkSettings, chosenToken, maxInstancesVars, projectVars, readVarFlags } from "./vars.ts";
 import { readWranglerFlags, type WranglerFlags } from "./wrangler-flags.ts";
 
@@ -71,6 +71,5 @@ export function wranglerArgs(options: DevOptions, { project, config, flags }: Pl
     `--port=${port}`,
     // Wrangler's own choice collides when several start at once.
     ...(hasInspectorPort ? [] : ["--inspector-port=0"]),
-    ...libraryAlias(project, config),
   ];
 }

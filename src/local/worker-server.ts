@@ -11,7 +11,9 @@ export interface WorkerServerOptions {
   vars: Record<string, string>;
   supervisor: Supervisor;
   onLine(line: string): void;
-  onReload(): void;
+  onReload?(): void;
+  /** Wrangler then waits for a file to change, without saying so. */
+  onBuildFailure?(): void;
 }
 
 export interface WorkerServer {
@@ -23,10 +25,11 @@ export interface WorkerServer {
 }
 
 const RELOADED = "Local server updated and ready";
+const BUILD_FAILED = /\[ERROR\] Build failed with \d+ error/;
 
 /** Starts `wrangler dev` on loopback. */
 export function startWorkerServer(options: WorkerServerOptions): WorkerServer {
-  const { supervisor, onLine, onReload } = options;
+  const { supervisor, onLine, onReload, onBuildFailure } = options;
   const local = [`--ip=${LOOPBACK}`, `--inspector-ip=${LOOPBACK}`, "--local-protocol=http"];
   const wrangler = spawnWrangler(
     ["dev", ...options.args, ...local, "--enable-containers"],
@@ -51,7 +54,9 @@ export function startWorkerServer(options: WorkerServerOptions): WorkerServer {
   for (const stream of [wrangler.stdout, wrangler.stderr]) {
     forEachLine(stream, (line) => {
       onLine(line);
-      if (line.endsWith(RELOADED)) onReload();
+      if (line.endsWith(RELOADED)) onReload?.();
+      // After the lines that came with it, which say what the error is.
+      if (BUILD_FAILED.test(line)) setImmediate(() => onBuildFailure?.());
     });
   }
   return {

@@ -92,13 +92,6 @@ test("follows a framework's redirect, and lets wrangler follow it, unless --conf
   }
 });
 
-test("lends its Worker library only to a project that lacks it", async () => {
-  const args = async () => wranglerArgs(options(), await plan(), 0).join();
-  expect(await args()).toContain("--alias=cf-fleetctl/worker:");
-  project.write({ "node_modules/cf-fleetctl/worker.js": "" });
-  expect(await args()).not.toContain("--alias");
-});
-
 test("says that native Windows needs WSL", async () => {
   vi.spyOn(process, "platform", "get").mockReturnValue("win32");
   await expect(plan()).rejects.toThrow(/needs WSL/);

@@ -40,7 +40,6 @@ beforeAll(async () => {
     vars: {},
     supervisor,
     onLine() {},
-    onReload() {},
   });
   url = await Promise.race([server.url, server.ended]);
 }, 60_000);
