@@ -17,9 +17,13 @@ export class Sequence {
     return this.#last;
   }
 
+  skipTo(used: number): void {
+    this.#last = Math.max(this.#last, used);
+  }
+
   next(): number {
-    if (this.#last === this.#reserved) {
-      this.#reserved += BLOCK;
+    if (this.#last >= this.#reserved) {
+      this.#reserved = this.#last + BLOCK;
       this.#reserve(this.#reserved);
     }
     return ++this.#last;

@@ -3,7 +3,7 @@ import { SECOND } from "../../protocol/duration.ts";
 import { containerId, type Orders, type PlacementRequest, type Report, type Version } from "../messages.ts";
 import type { Deployment } from "./configuration.ts";
 import { drainByRequest } from "./draining.ts";
-import { reviewHealth } from "./health.ts";
+import { excuseSilence, reviewHealth } from "./health.ts";
 import { drain, ordersFor, sendOrders } from "./lifecycle.ts";
 import { Member } from "./member.ts";
 import {
@@ -60,7 +60,8 @@ export class Fleet {
     }
     if (state.record.exclusive !== state.isExclusive) {
       state.save({ exclusive: state.isExclusive });
-      const unfit = state.roster.all().filter((member) => !member.isLeaving);
+      // Those that were draining too, so that no undo brings a used container into `session` mode.
+      const unfit = state.roster.all().filter(({ record }) => record.state !== "stopping");
       for (const member of unfit) drain(state, member, "session-end", "ROUTING_MODE changed");
     }
     state.timetable.update(state.record.schedules, now);
@@ -70,7 +71,10 @@ export class Fleet {
   get wakeAt(): number {
     const { roster, queue, record, timetable } = this.#state;
     if (queue.length > 0) return this.#tickedAt + QUEUEING_TICK_INTERVAL;
-    const isAtWork = roster.size > 0 || (record.stable !== null && sizeOf(this.#state).target > 0);
+    const isAtWork =
+      roster.size > 0 ||
+      record.trouble !== null ||
+      (record.stable !== null && sizeOf(this.#state).target > 0);
     const isAboutToTry = record.rollout !== null && record.rollout.halt === null;
     return isAtWork || isAboutToTry ? this.#tickedAt + TICK_INTERVAL : timetable.changesAt;
   }
@@ -138,6 +142,7 @@ export class Fleet {
   tick(now: number): void {
     const state = this.#at(now);
     const { roster, record } = state;
+    excuseSilence(state, now - this.#tickedAt - TICK_INTERVAL);
     this.#tickedAt = now;
     state.timetable.update(record.schedules, now);
     expireHold(state);

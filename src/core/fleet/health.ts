@@ -15,6 +15,12 @@ const EJECT_AFTER_FAILURES = 5;
 const EJECTION_GAP = 30 * SECOND;
 const MOST_EJECTED_FRACTION = 0.1;
 
+/** While the coordinator did not run, as on a laptop that slept, it could not have heard anything. */
+export function excuseSilence(state: FleetState, absence: number): void {
+  if (absence < RESEND_AFTER) return;
+  for (const member of state.roster.all()) member.heardAt = Math.min(state.now, member.heardAt + absence);
+}
+
 export function reviewHealth(state: FleetState): void {
   const heartbeat = state.reportDelay * DELAYS_PER_HEARTBEAT;
   for (const member of state.roster.all()) {

@@ -25,7 +25,7 @@ export function ordersFor(state: FleetState, member: Member | undefined): Orders
     startBy: (member?.record.createdAt ?? 0) + START_ORDER_LIFETIME,
     acknowledged: member?.report?.seq ?? 0,
     reportDelay: state.reportDelay,
-    queueing: state.queue.open.size > 0 || hasBoundLine(state, member),
+    queueing: state.queue.open.length > 0 || hasBoundLine(state, member),
     forgotten: member === undefined,
   };
 }

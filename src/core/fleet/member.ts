@@ -63,6 +63,8 @@ export class Member {
 
   get idleSince(): number | null {
     const since = this.report?.idleSince ?? null;
-    return since === null || this.load > 0 ? null : Math.max(since, this.placedAt);
+    // Its owner may be on the way with a ticket that nobody remembers, and has nowhere else to go.
+    const isExpected = this.record.owner !== null && this.unsureUntil > 0;
+    return since === null || this.load > 0 || isExpected ? null : Math.max(since, this.placedAt);
   }
 }

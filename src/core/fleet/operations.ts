@@ -150,8 +150,8 @@ export function release(state: FleetState, id: string): boolean {
     if (member.isLeaving) return false;
     endSession(state, member, "its session was released");
   } else {
-    // It is forgotten as soon as its container lets go of it. Any sooner could split it.
-    session.usedAt = Number.NEGATIVE_INFINITY;
+    session.isReleased = true;
+    state.sessions.refresh(session);
     state.emit("session.released", "it was released", { container: member.id, session: id });
   }
   return true;

@@ -18,38 +18,39 @@ export function enqueue(state: FleetState, id: number, { session, waited = 0 }: 
     reject(state, waiter, undefined, "session_required", message);
     return;
   }
-  const [key, line] = state.queue.add(waiter, session);
+  const line = state.queue.add(waiter, session);
   // A session that has a container does not wait behind those that have none.
-  serveLine(state, key, line, state.queue.open.size === 1);
+  serveLine(state, line);
   if (state.queue.length > LIMITS.queueLength) {
     const message = `${LIMITS.queueLength} requests are waiting already.`;
-    reject(state, state.queue.take(key, line, waiter), session, "queue_full", message);
+    reject(state, state.queue.take(line, waiter), session, "queue_full", message);
   }
 }
 
 export function serveQueue(state: FleetState): void {
   const { queue } = state;
   if (queue.length === 0) return;
-  for (const [key, line] of queue.bound) serveLine(state, key, line, queue.open.size === 0);
-  for (const [key, line] of queue.open) {
-    serveLine(state, key, line, true);
-    if (queue.open.has(key)) return;
+  for (const line of queue.bound) serveLine(state, line);
+  for (let line = queue.open[0]; line !== undefined; line = queue.open[0]) {
+    serveLine(state, line);
+    if (queue.open[0] === line) return;
   }
 }
 
-function serveLine(state: FleetState, key: string | number, line: Line, isItsTurn: boolean): void {
+function serveLine(state: FleetState, line: Line): void {
   while (line.waiters.length > 0) {
+    const isItsTurn = state.queue.open[0] === line;
     const known = line.session === undefined ? undefined : state.sessions.get(line.session);
     const verdict = known ? judgeReturn(state, known) : "move";
     const member =
       verdict === "return" ? known?.member : verdict === "move" && isItsTurn ? pick(state) : undefined;
     if (member === undefined) {
-      state.queue.setBound(key, line, verdict === "wait");
+      state.queue.setBound(line, verdict === "wait");
       return;
     }
     const session =
       verdict === "return" || line.session === undefined ? known : assign(state, line.session, member);
-    grant(state, state.queue.take(key, line), member, session);
+    grant(state, state.queue.take(line), member, session);
   }
 }
 
@@ -66,7 +67,8 @@ function judgeReturn(state: FleetState, session: Session): "return" | "wait" | "
   if (held === "idle") return hasRoom || reserved === 0 ? "return" : "wait";
   const isOwner = member.record.owner === session.id && !member.isLeaving;
   if (reserved > 0 || isOwner || member.unsureUntil > 0) return hasRoom ? "return" : "wait";
-  return hasRoom && state.now - session.usedAt < state.settings.sessionTtl ? "return" : "move";
+  const isRemembered = !session.isReleased && state.now - session.usedAt < state.settings.sessionTtl;
+  return hasRoom && isRemembered ? "return" : "move";
 }
 
 function pick(state: FleetState): Member | undefined {
@@ -91,6 +93,7 @@ function grant(state: FleetState, waiter: Waiter, member: Member, session: Sessi
   if (session) {
     session.reserved += 1;
     session.usedAt = state.now;
+    session.isReleased = false;
     state.sessions.refresh(session);
   }
   const { counters } = state.meter;
@@ -126,11 +129,14 @@ export function settleReservations(state: FleetState, member: Member, tickets: n
 export function expireWaiters(state: FleetState): void {
   const { queue, now } = state;
   if (queue.length === 0) return;
+  const members = state.roster.all();
+  // Just after a restart, a fleet only looks full.
+  if (members.some((member) => member.report === undefined && now < member.unsureUntil)) return;
   const timeout = queueTimeoutOf(state);
-  const starting = state.roster.all().filter((member) => member.record.state === "starting");
+  const starting = members.filter((member) => member.record.state === "starting");
   let slotsAhead = 0;
-  for (const [key, line] of [...queue.open, ...queue.bound]) {
-    const isBound = queue.bound.has(key);
+  for (const line of [...queue.open, ...queue.bound]) {
+    const isBound = queue.bound.has(line);
     const awaited = isBound ? undefined : starting[Math.floor(slotsAhead / state.slotsPerContainer)];
     for (const waiter of line.waiters.filter(({ since }) => now - since >= timeout)) {
       // Later starts do not count, or a crash loop would keep it waiting for ever.
@@ -138,7 +144,7 @@ export function expireWaiters(state: FleetState): void {
       if (awaited && awaited.record.number < waiter.startsBelow) continue;
       const [code, cause] = whyNotServed(state, isBound);
       const message = `No container was free within ${formatElapsed(now - waiter.since)}: ${cause}.`;
-      reject(state, queue.take(key, line, waiter), line.session, code, message);
+      reject(state, queue.take(line, waiter), line.session, code, message);
     }
     slotsAhead += queue.slotsFor(line);
   }

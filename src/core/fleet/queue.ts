@@ -8,17 +8,18 @@ export interface Waiter {
 /** The waiting requests of one session, which will all go to one container, or one request without a session. */
 export interface Line {
   readonly session: string | undefined;
+  /** The waiter that began it, which gives it its place. */
+  readonly first: Waiter;
   readonly waiters: Waiter[];
 }
 
-type LineKey = string | number;
-
-/** Requests that wait, in order of arrival. */
+/** Requests that wait, in order of arrival. One that a container has turned away keeps its place. */
 export class Queue {
-  /** Lines that any container with room could take. */
-  readonly open = new Map<LineKey, Line>();
+  /** Lines that any container with room could take, longest waiting first. */
+  readonly open: Line[] = [];
   /** Lines that wait for their session's own container. More containers would not help them. */
-  readonly bound = new Map<LineKey, Line>();
+  readonly bound = new Set<Line>();
+  readonly #bySession = new Map<string | undefined, Line>();
   #length = 0;
   #demand = 0;
   #slotsPerContainer = 1;
@@ -34,7 +35,7 @@ export class Queue {
 
   set slotsPerContainer(slots: number) {
     this.#slotsPerContainer = slots;
-    this.#demand = [...this.open.values()].reduce((sum, line) => sum + this.slotsFor(line), 0);
+    this.#demand = this.open.reduce((sum, line) => sum + this.slotsFor(line), 0);
   }
 
   slotsFor(line: Line): number {
@@ -42,45 +43,65 @@ export class Queue {
   }
 
   /** Adds a waiter to its session's line, or begins a line among the open ones. */
-  add(waiter: Waiter, session: string | undefined): [LineKey, Line] {
-    const key = session ?? waiter.id;
-    const line = this.bound.get(key) ?? this.open.get(key) ?? { session, waiters: [] };
-    if (line.waiters.length === 0) this.open.set(key, line);
-    this.#change(key, line, () => line.waiters.push(waiter));
-    return [key, line];
+  add(waiter: Waiter, session: string | undefined): Line {
+    const line = this.#bySession.get(session) ?? { session, first: waiter, waiters: [] };
+    if (session !== undefined) this.#bySession.set(session, line);
+    if (line.waiters.length === 0) this.#enter(line, false);
+    this.#change(line, () => line.waiters.push(waiter));
+    return line;
   }
 
   /** Removes the waiter at the front, or the given one. */
-  take(key: LineKey, line: Line, waiter: Waiter = line.waiters[0] as Waiter): Waiter {
-    this.#change(key, line, () => line.waiters.splice(line.waiters.indexOf(waiter), 1));
-    if (line.waiters.length === 0 && !this.open.delete(key)) this.bound.delete(key);
+  take(line: Line, waiter: Waiter = line.waiters[0] as Waiter): Waiter {
+    this.#change(line, () => line.waiters.splice(line.waiters.indexOf(waiter), 1));
+    if (line.waiters.length > 0) return waiter;
+    this.#leave(line);
+    this.#bySession.delete(line.session);
     return waiter;
   }
 
-  setBound(key: LineKey, line: Line, isBound: boolean): void {
-    const [from, to] = isBound ? [this.open, this.bound] : [this.bound, this.open];
-    if (!from.has(key)) return;
-    this.#change(key, line, () => {
-      from.delete(key);
-      to.set(key, line);
+  setBound(line: Line, isBound: boolean): void {
+    if (this.bound.has(line) === isBound) return;
+    this.#change(line, () => {
+      this.#leave(line);
+      this.#enter(line, isBound);
     });
   }
 
   oldestSince(): number | undefined {
-    const fronts = [...this.open.values(), ...this.bound.values()].map(
-      (line) => line.waiters[0]?.since ?? Infinity,
-    );
+    const fronts = [...this.open, ...this.bound].map((line) => line.waiters[0]?.since ?? Infinity);
     return fronts.length > 0 ? fronts.reduce((a, b) => Math.min(a, b)) : undefined;
   }
 
-  #change(key: LineKey, line: Line, change: () => void): void {
-    this.#count(key, line, -1);
-    change();
-    this.#count(key, line, 1);
+  #enter(line: Line, isBound: boolean): void {
+    if (isBound) this.bound.add(line);
+    else this.open.splice(this.#placeOf(line), 0, line);
   }
 
-  #count(key: LineKey, line: Line, sign: 1 | -1): void {
+  #leave(line: Line): void {
+    if (!this.bound.delete(line)) this.open.splice(this.#placeOf(line), 1);
+  }
+
+  #placeOf({ first }: Line): number {
+    let low = 0;
+    let high = this.open.length;
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      const other = (this.open[middle] as Line).first;
+      if ((other.since - first.since || other.id - first.id) < 0) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  #change(line: Line, change: () => void): void {
+    this.#count(line, -1);
+    change();
+    this.#count(line, 1);
+  }
+
+  #count(line: Line, sign: 1 | -1): void {
     this.#length += sign * line.waiters.length;
-    if (this.open.has(key)) this.#demand += sign * this.slotsFor(line);
+    if (!this.bound.has(line)) this.#demand += sign * this.slotsFor(line);
   }
 }

@@ -13,18 +13,16 @@ const START_TIME_WEIGHT = 0.3;
 
 /** True if the container changed state, which calls for a look at the whole fleet. */
 export function applyReport(state: FleetState, report: Report): boolean {
+  catchUp(state, report);
   const member = state.roster.get(report.id);
-  if (member === undefined) {
-    // It can only be ahead of the count if the coordinator's storage was lost. Its id must not come again.
-    const number = containerNumber(report.id) ?? 0;
-    if (number >= state.record.nextNumber) state.save({ nextNumber: number + 1 });
-    return false;
-  }
+  if (member === undefined) return false;
   // Nothing follows `stopped`, so that report can never be stale.
   if (report.phase !== "stopped" && report.seq <= (member.report?.seq ?? 0)) return false;
   takeFigures(state, member, report);
 
   const { record } = member;
+  // At the first word of it, or its replacement would start before the back-off or the halt.
+  if (report.exit && record.state !== "stopping") judgeExit(state, member, report.exit);
   if (report.phase === "stopped" && report.exit) remove(state, member, report.exit);
   else if (report.phase === "ready" && record.state === "starting") markReady(state, member);
   else if (report.phase === "stopping" && record.state !== "stopping") {
@@ -33,6 +31,16 @@ export function applyReport(state: FleetState, report: Report): boolean {
     stopDrained(state, member);
   else return false;
   return true;
+}
+
+/**
+ * A container can only be ahead of these counts if the coordinator's storage was lost. Its id must not come
+ * again, and it must not take new orders for old ones.
+ */
+function catchUp(state: FleetState, { id, obeyed }: Report): void {
+  state.sequence.skipTo(obeyed);
+  const number = containerNumber(id) ?? 0;
+  if (number >= state.record.nextNumber) state.save({ nextNumber: number + 1 });
 }
 
 function takeFigures(state: FleetState, member: Member, report: Report): void {
@@ -68,7 +76,10 @@ function markReady(state: FleetState, member: Member): void {
 function remove(state: FleetState, member: Member, exit: Exit): void {
   state.deleteMember(member);
   state.emit("container.exited", exit.message, { container: member.id, exitCode: exit.code ?? undefined });
-  if (exit.cause === "vanished") noteVanished(state);
+  if (exit.cause === "vanished") noteVanished(state, member);
+}
+
+function judgeExit(state: FleetState, member: Member, exit: Exit): void {
   if (exit.cause === "vanished" || exit.cause === "stopped" || member.record.drainCause !== null) return;
   noteFailure(state, member, exit);
   if (exit.cause !== "refused") noteRolloutFailure(state, member, exit.message, exit.code);

@@ -1,4 +1,5 @@
 // Replacing containers: a canary first, then the rest a few at a time, new before old.
+import { MINUTE } from "../../protocol/duration.ts";
 import type { RolloutStats } from "../../protocol/stats.ts";
 import { plural } from "../../protocol/words.ts";
 import type { Version } from "../messages.ts";
@@ -10,6 +11,8 @@ import type { FleetState } from "./state.ts";
 import { isSteady } from "./trouble.ts";
 
 const STEP_FRACTION = 0.25;
+/** How long a canary whose last answer was an error may wait for another request to clear its name. */
+const CANARY_PATIENCE = MINUTE;
 
 function change(state: FleetState, changes: Partial<FleetRecord>): void {
   state.save(changes);
@@ -63,11 +66,10 @@ export function isCanaryPhase({ record: { rollout } }: FleetState): boolean {
   return rollout?.next != null && !rollout.canaryPassed && !rollout.halt;
 }
 
-/** How far the fleet may go above its maximum just now. */
+/** How far the fleet may go above its maximum just now: by no more than will leave when the rollout ends. */
 export function surgeOf(state: FleetState): number {
-  const isReplacing = isCanaryPhase(state) || state.roster.totals.outdated > 0;
   const room = (state.deployment.maxInstances ?? Infinity) - state.maxContainers;
-  return isReplacing ? Math.min(Math.ceil(state.maxContainers * STEP_FRACTION), room) : 0;
+  return Math.min(Math.ceil(state.maxContainers * STEP_FRACTION), state.roster.totals.outdated, room);
 }
 
 /** Starts that the rollout wants, over and above what load wants. */
@@ -102,9 +104,10 @@ export function noteRolloutFailure(
 }
 
 /** If every old container has vanished, as between two runs of `dev`, there is nothing to protect. */
-export function noteVanished(state: FleetState): void {
+export function noteVanished(state: FleetState, member: Member): void {
   const { rollout } = state.record;
-  if (!rollout?.next || rollout.halt || state.roster.totals.outdated > 0) return;
+  const wasLastOld = state.isOutdated(member) && !member.isLeaving && state.roster.totals.outdated === 0;
+  if (!rollout?.next || rollout.halt || !wasLastOld) return;
   change(state, { stable: rollout.next, stableProven: false, rollout: { ...rollout, next: null } });
 }
 
@@ -124,11 +127,18 @@ export function reviewRollout(state: FleetState, size: Size): void {
 }
 
 function judgeCanary(state: FleetState): void {
-  const isGood = (member: Member): boolean => member.isServing && member.report?.failing.responses === 0;
   const canary = state.roster
     .all()
-    .find((member) => !state.isOutdated(member) && isGood(member) && isSteady(member, state.now));
-  if (!canary || !state.record.rollout) return;
+    .find((member) => !state.isOutdated(member) && member.isServing && isSteady(member, state.now));
+  if (!canary?.report || !state.record.rollout) return;
+  if (canary.report.failing.responses > 0) {
+    if (state.now - (canary.record.readyAt ?? 0) < CANARY_PATIENCE) return;
+    const { errors, requests } = canary.report.traffic;
+    if (errors * 2 > requests) {
+      noteRolloutFailure(state, canary, `${errors} of its ${plural(requests, "request")} failed`, null);
+      return;
+    }
+  }
   state.save({ rollout: { ...state.record.rollout, canaryPassed: true } });
   state.emit("rollout.progressed", "the canary is running well, so the rest follow", {
     container: canary.id,

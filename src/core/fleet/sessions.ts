@@ -10,6 +10,8 @@ export interface Session {
   /** Its tickets that the container has not accounted for. */
   reserved: number;
   usedAt: number;
+  /** It is forgotten as soon as its container lets go of it. Any sooner could split it. */
+  isReleased: boolean;
 }
 
 /** Which container each session belongs to. */
@@ -35,7 +37,7 @@ export class Sessions {
   }
 
   restore(id: string, member: Member, now: number): Session {
-    const session: Session = { id, member, held: "no", reserved: 0, usedAt: now };
+    const session: Session = { id, member, held: "no", reserved: 0, usedAt: now, isReleased: false };
     this.#all.set(id, session);
     member.sessions.add(session);
     this.refresh(session);
@@ -56,12 +58,13 @@ export class Sessions {
     this.#changed.set(session.id, null);
   }
 
-  /** Call after changing `held` or `reserved`. */
+  /** Call after changing `held`, `reserved` or `isReleased`. */
   refresh(session: Session): void {
     const isResting =
       session.held === "no" && session.reserved === 0 && session.member.record.owner !== session.id;
-    if (isResting && this.#all.get(session.id) === session) this.#resting.add(session);
-    else this.#resting.delete(session);
+    if (!isResting || this.#all.get(session.id) !== session) this.#resting.delete(session);
+    else if (session.isReleased && session.member.unsureUntil === 0) this.forget(session);
+    else this.#resting.add(session);
   }
 
   /** Replaces what a container held, by its last report, with what it holds now. */

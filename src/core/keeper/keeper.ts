@@ -227,7 +227,7 @@ export class Keeper {
       missedProbes: this.#probes.missed,
       details,
       exit,
-      ...this.#reporter.figures(),
+      ...this.#reporter.figures(this.#ledger.load),
     };
   }
 

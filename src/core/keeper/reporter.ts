@@ -11,7 +11,7 @@ export type Answer = number | "unanswered";
 
 /** What a container has yet to tell its coordinator, and when it should. One report travels at a time. */
 export class Reporter {
-  /** The load in the last report that was sent. */
+  /** The highest load that the coordinator may believe in. */
   reportedLoad = 0;
   readonly #sequence: Sequence;
   readonly #traffic: Traffic = noTraffic();
@@ -78,7 +78,8 @@ export class Reporter {
     this.#failures = wasDelivered ? 0 : this.#failures + 1;
   }
 
-  figures(): Pick<Report, "seq" | "tickets" | "activity" | "traffic" | "failing"> {
+  figures(load: number): Pick<Report, "seq" | "tickets" | "activity" | "traffic" | "failing"> {
+    this.reportedLoad = Math.max(this.reportedLoad, load);
     return {
       seq: this.#sequence.next(),
       tickets: this.#tickets.map((ticket) => ticket.id),
