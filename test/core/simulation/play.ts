@@ -1,0 +1,113 @@
+import * as fc from "fast-check";
+import { MINUTE, SECOND } from "../../../src/protocol/duration.ts";
+import { FleetError } from "../../../src/protocol/errors.ts";
+import { must } from "../world/invariants.ts";
+import { checkForLeaks, eventually, miscount, stopFaults } from "../world/rest.ts";
+import { World } from "../world/world.ts";
+import { type Arguments, type History, history } from "./history.ts";
+
+function pick<T>(items: Iterable<T>, which: number): T | undefined {
+  const all = [...items];
+  return all[which % all.length];
+}
+
+const onProcess =
+  <Args extends { which: number }>(act: (world: World, id: string, args: Args) => void) =>
+  (world: World, args: Args) => {
+    const id = pick(world.platform.running.keys(), args.which);
+    if (id) act(world, id, args);
+  };
+
+const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) => void } = {
+  arrive: (world, { session, kind, gateway }) => world.send(session, kind, gateway),
+  burst(world, { size, sameSession }) {
+    for (let n = 0; n < size; n++) world.send(sameSession ? "a" : "abcdefghij"[n], "websocket", n % 2);
+  },
+  leave: (world, { which }) => pick(world.clients, which)?.close(),
+  receiveByte: (world, { which }) => pick(world.clients, which)?.receiveByte(),
+  finishJob: onProcess((world, id) => world.finishJobs(id, 1)),
+  release: (world, { session }) => world.release(session ?? "unknown"),
+  scale: (world, request) => world.operate("scale", request),
+  drain(world, { which, how }) {
+    const ids = [pick(world.coordinator.memberRows.keys(), which) ?? "container-1"];
+    const requests = { one: { ids }, all: { all: true }, idle: { idle: true }, force: { ids, force: true } };
+    world.operate("drain", how === "undo" ? { all: true, undo: true } : requests[how]);
+  },
+  warm: (world, { count, duration }) => world.operate("warm", { count, duration }),
+  unwarm: (world) => world.operate("unwarm", {}),
+  restartFleet: (world) => world.operate("restart", {}),
+  deploy: (world, { image }) => world.deploy(image),
+  changeMode: (world, { routingMode }) => world.deploy(world.image as string, { routingMode }),
+  weather: (world, { weather }) => Object.assign(world.network, { weather }),
+  restartCoordinator: (world) => world.coordinator.restart(),
+  coordinatorAway({ coordinator, clock }, { duration }) {
+    coordinator.isAway = true;
+    clock.after(duration, () => Object.assign(coordinator, { isAway: false }));
+  },
+  restartObject: onProcess((world, id) => world.object(id).restart()),
+  cutOff({ coordinator, network, clock }, { which, duration }) {
+    const id = pick(coordinator.memberRows.keys(), which) ?? "";
+    network.cutOff.add(id);
+    clock.after(duration, () => network.cutOff.delete(id));
+  },
+  crash: onProcess((world, id) => world.platform.exit(id, 1)),
+  hang: onProcess((world, id, { duration }) => {
+    const process = world.platform.running.get(id) as object;
+    Object.assign(process, { isFrozen: true });
+    world.clock.after(duration, () => Object.assign(process, { isFrozen: false }));
+  }),
+  failRequests: onProcess((world, id, { how }) => {
+    Object.assign(world.platform.running.get(id) as object, { answers: how });
+    for (let n = 0; n < 6; n++) world.clock.after(n * 40, () => world.send("f", "request"));
+  }),
+  refuseStarts: (world, { capacity }) => Object.assign(world.platform, { capacity }),
+  slowStarts: (world, { startTime }) => Object.assign(world.platform, { startTime }),
+};
+
+/** Throws at the first broken invariant, or if the fleet does not recover. */
+export function play(
+  { seed, vars, maxInstances, skew, weather, actions }: History,
+  watch?: (world: World) => void,
+) {
+  const world = new World(vars, { seed, maxInstances, skew });
+  watch?.(world);
+  world.deploy("v1");
+  world.run(1200);
+  world.network.weather = weather;
+  for (const action of actions) {
+    try {
+      ACT[action.do](world, action as never);
+    } catch (error) {
+      // An operator's request may be refused.
+      if (!(error instanceof FleetError)) throw error;
+    }
+    world.run(action.pause);
+  }
+
+  stopFaults(world);
+  const waiting = () => {
+    // If every alarm was lost, it takes a call to set one again.
+    const { queue } = world.stats();
+    return world.clients.values().some(({ state }) => state === "waiting")
+      ? `${queue.length} queued`
+      : undefined;
+  };
+  eventually(world, "every request gets an answer", 3 * MINUTE, waiting);
+  eventually(world, "counts equal the truth", 30 * SECOND, miscount);
+  checkForLeaks(world);
+
+  const last = world.send("newcomer");
+  eventually(world, "every request gets an answer", MINUTE, waiting);
+  must(last.container !== undefined, "a fleet at rest serves", last.rejection?.message ?? last.state);
+  return world;
+}
+
+/** Rejects with a shrunk history, its seed and its path. `played` sees each world that ended well. */
+export async function simulate(parameters: fc.Parameters<[History]>, played?: (world: World) => void) {
+  // With a bias, fast-check would spend many of its runs on histories of a few actions.
+  const property = fc.property(fc.noBias(history), (drawn) => {
+    const world = play(drawn);
+    played?.(world);
+  });
+  await fc.assert(property, parameters);
+}

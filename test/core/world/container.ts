@@ -1,0 +1,192 @@
+import { Keeper } from "../../../src/core/keeper/keeper.ts";
+import type { Connection } from "../../../src/core/keeper/ledger.ts";
+import { DEFAULT_LIVENESS } from "../../../src/core/keeper/probes.ts";
+import type { KeeperEffect, KeeperOutput } from "../../../src/core/keeper/record.ts";
+import type { Exit, Orders, Pass, Report } from "../../../src/core/messages.ts";
+import { Durable } from "./durable.ts";
+import type { Client } from "./gateway.ts";
+import { checkAdmission, checkCut, checkStart, checkStop } from "./invariants.ts";
+import type { World } from "./world.ts";
+
+const REPORT_TIMEOUT = 3000;
+const READINESS_INTERVAL = 250;
+const APP_LATENCY = 5;
+
+/** Hosts the real `Keeper`, and keeps its own books for the invariants to go by. */
+export class ContainerObject extends Durable<Keeper, KeeperOutput> {
+  readonly id: string;
+  row: string | undefined;
+  readonly clients = new Map<Connection, Client>();
+  readonly sessionsServed = new Set<string | undefined>();
+  readonly sessionsWithJobs = new Set<string | undefined>();
+  /** Running jobs whose 202 this run of the object has seen. */
+  jobsSeen = 0;
+  missedProbes = 0;
+  hasStarted = false;
+
+  constructor(world: World, id: string) {
+    super(world);
+    this.id = id;
+  }
+
+  get process() {
+    return this.world.platform.running.get(this.id);
+  }
+
+  obey(orders: Orders) {
+    if (this.row === undefined) this.core = Keeper.create(this.id, orders, DEFAULT_LIVENESS, this.now);
+    return this.call((keeper, now) => {
+      keeper.obey(orders, now);
+      return keeper.report(now);
+    });
+  }
+
+  /** Takes the client, or gives `refused` its report. An object with no record has none. */
+  serve(client: Client, pass: Pass, refused: (report?: Report) => void) {
+    if (this.row === undefined) return refused();
+    const outcome = this.call((keeper, now) => {
+      const connection = keeper.admit(pass, client.kind === "websocket" ? "websocket" : "http", now);
+      return connection ? { connection } : { report: keeper.report(now) };
+    });
+    if (outcome === undefined) client.end("failed");
+    else if (outcome.connection) this.#open(client, outcome.connection);
+    else refused(outcome.report);
+  }
+
+  /** The platform's `monitor()`. It does not wake an object that has restarted. */
+  exited(exit: Exit) {
+    for (const connection of [...this.clients.keys()]) this.#close(connection, "severed");
+    if (this.core) this.call((keeper, now) => keeper.exited(exit, now));
+  }
+
+  override restart() {
+    super.restart();
+    for (const client of this.clients.values()) client.end("severed");
+    this.clients.clear();
+    this.jobsSeen = 0;
+  }
+
+  protected load() {
+    if (this.row === undefined) return undefined;
+    const keeper = new Keeper(this.id, JSON.parse(this.row), DEFAULT_LIVENESS, this.now);
+    this.core = keeper;
+    if (!this.process) keeper.exited({ cause: "vanished", code: null, message: "it was gone" }, this.now);
+    else if (keeper.record.phase === "starting") this.#awaitReadiness();
+    return keeper;
+  }
+
+  protected store({ record }: KeeperOutput) {
+    if (record === undefined) return;
+    this.row = JSON.stringify(record);
+    this.writes += 1;
+  }
+
+  protected perform(effect: KeeperEffect) {
+    const { platform } = this.world;
+    switch (effect.type) {
+      case "start":
+        checkStart(this);
+        this.hasStarted = true;
+        platform.start(this.id, effect.version.id);
+        return this.#awaitReadiness();
+      case "probe":
+        return this.#probe();
+      case "report":
+        return this.#report(effect.report);
+      case "cut":
+        checkCut(this, effect.connection, effect.why);
+        this.clients.get(effect.connection)?.end(`cut: ${effect.why}`);
+        return void this.clients.delete(effect.connection);
+      case "terminate":
+        checkStop(this);
+        return platform.terminate(this.id);
+      case "destroy":
+        if (!this.process?.isSignalled) checkStop(this);
+        return this.world.clock.after(20, () => {
+          if (this.process) platform.exit(this.id, 137);
+          else this.exited({ cause: "crashed", code: null, message: "it was gone" });
+        });
+      case "erase":
+        this.row = undefined;
+        this.alarm.clear();
+        return this.restart();
+    }
+  }
+
+  #open(client: Client, connection: Connection) {
+    checkAdmission(this, client);
+    this.clients.set(connection, client);
+    this.sessionsServed.add(client.session);
+    client.opened(this.id, {
+      close: () => this.#close(connection, "closed"),
+      move: () => this.call((keeper, now) => keeper.moved(connection, "app", now)),
+    });
+    this.later(APP_LATENCY, () => this.#answer(client, connection));
+  }
+
+  #answer(client: Client, connection: Connection) {
+    const { process } = this;
+    if (!process || process.isFrozen || !this.clients.has(connection)) return;
+    const usual = { websocket: 101, stream: 200, request: 200, job: 202 }[client.kind];
+    const answer = ({ well: usual, 500: 500, never: "unanswered" } as const)[process.answers];
+    if (answer === 202) {
+      process.jobs += 1;
+      this.jobsSeen += 1;
+      this.sessionsWithJobs.add(client.session);
+    }
+    client.answer = answer;
+    client.movedAt = this.world.clock.now;
+    this.call((keeper, now) => keeper.answered(connection, answer, APP_LATENCY, now));
+    if (answer !== usual || client.kind === "request" || client.kind === "job")
+      this.#close(connection, "closed");
+  }
+
+  #close(connection: Connection, how: "closed" | "severed") {
+    this.clients.get(connection)?.end(how);
+    if (this.clients.delete(connection)) this.call((keeper, now) => keeper.close(connection, how, now));
+  }
+
+  #awaitReadiness() {
+    this.later(READINESS_INTERVAL, () => {
+      const { process } = this;
+      if (!process) return;
+      if (process.isFrozen || this.world.clock.now < process.listensAt) return this.#awaitReadiness();
+      const details = {
+        image: process.image,
+        instance: null,
+        location: "fra",
+        labels: { image: process.image },
+      };
+      this.call((keeper, now) => keeper.ready(details, now));
+    });
+  }
+
+  /** The app counts its jobs at once, and its answer takes a while, so the count can be out of date. */
+  #probe() {
+    const { process } = this;
+    const outcome =
+      process && !process.isFrozen
+        ? ({ ok: true, jobs: process.jobs } as const)
+        : ({ ok: false, timedOut: true, message: "no answer" } as const);
+    this.later(outcome.ok ? 4 * APP_LATENCY : DEFAULT_LIVENESS.timeout, () => {
+      this.missedProbes = outcome.ok ? 0 : this.missedProbes + 1;
+      this.call((keeper, now) => keeper.probed(outcome, now));
+    });
+  }
+
+  #report(report: Report) {
+    const { network, coordinator } = this.world;
+    const { core } = this;
+    let hasReturned = false;
+    const finish = (orders?: Orders) => {
+      if (hasReturned || this.core !== core) return;
+      hasReturned = true;
+      this.call((keeper, now) => keeper.reported(orders, now));
+    };
+    network.post(this.id, () => {
+      const orders = coordinator.receive(report);
+      network.send(this.id, () => finish(orders));
+    });
+    this.later(REPORT_TIMEOUT, finish);
+  }
+}

@@ -1,0 +1,98 @@
+import type { Deployment } from "../../../src/core/fleet/configuration.ts";
+import { Fleet } from "../../../src/core/fleet/fleet.ts";
+import type { FleetEffect, FleetOutput } from "../../../src/core/fleet/records.ts";
+import {
+  containerId,
+  type Placement,
+  type PlacementRequest,
+  type Report,
+} from "../../../src/core/messages.ts";
+import type { FleetEvent } from "../../../src/protocol/events.ts";
+import type { HistorySample } from "../../../src/protocol/stats.ts";
+import { Durable } from "./durable.ts";
+import { checkCreation, checkRemoval, must } from "./invariants.ts";
+
+/** Hosts the real `Fleet`. */
+export class Coordinator extends Durable<Fleet, FleetOutput> {
+  deployment: Deployment = {};
+  fleetRow: string | undefined;
+  readonly memberRows = new Map<string, string>();
+  readonly sessionRows = new Map<string, number>();
+  readonly events: FleetEvent[] = [];
+  readonly samples: HistorySample[] = [];
+  readonly waiters = new Map<number, (placement: Placement | undefined) => void>();
+  placements = 0;
+  /** While it is away, no message reaches it. */
+  isAway = false;
+
+  /** `answer` gets nothing if the call fails. */
+  place(request: PlacementRequest, refusal: Report | undefined, answer: (placement?: Placement) => void) {
+    if (this.isAway) return answer();
+    this.placements += 1;
+    this.call((fleet, now) => {
+      if (refusal) fleet.receive(refusal, now);
+      this.waiters.set(fleet.place(request, now), answer);
+    });
+  }
+
+  receive(report: Report) {
+    if (this.isAway) return undefined;
+    return this.call((fleet, now) => {
+      fleet.receive(report, now);
+      return fleet.ordersFor(report.id, now);
+    });
+  }
+
+  override restart() {
+    super.restart();
+    for (const answer of this.waiters.values()) answer(undefined);
+    this.waiters.clear();
+  }
+
+  protected load() {
+    const stored = {
+      fleet: this.fleetRow && JSON.parse(this.fleetRow),
+      members: [...this.memberRows.values()].map((row) => JSON.parse(row)),
+      sessions: [...this.sessionRows],
+    };
+    return new Fleet(this.deployment, stored, this.now);
+  }
+
+  protected store({ fleet, members, sessions }: FleetOutput) {
+    this.writes += Number(fleet !== undefined) + members.length + sessions.length;
+    if (fleet) this.fleetRow = JSON.stringify(fleet);
+    let hasGrown = false;
+    for (const [number, record] of members) {
+      const id = containerId(number);
+      hasGrown ||= record !== null && !this.memberRows.has(id);
+      if (record) this.memberRows.set(id, JSON.stringify(record));
+      else if (this.memberRows.delete(id)) checkRemoval(this.world, id);
+    }
+    if (hasGrown) checkCreation(this.world);
+    for (const [session, member] of sessions) {
+      if (member === null) this.sessionRows.delete(session);
+      else this.sessionRows.set(session, member);
+    }
+  }
+
+  protected perform(effect: FleetEffect) {
+    const { network } = this.world;
+    if (effect.type === "sample") this.samples.push(effect.sample);
+    else if (effect.type === "event") {
+      must(effect.event.reason.length > 0, "every event has a reason");
+      must(effect.event.seq > (this.events.at(-1)?.seq ?? 0), "events are in order");
+      this.events.push(effect.event);
+    } else if (effect.type === "placement") {
+      const answer = this.waiters.get(effect.waiter);
+      must(this.waiters.delete(effect.waiter), "a waiter is answered once");
+      answer?.(effect.placement);
+    } else if (!this.isAway) {
+      const { container, orders } = effect;
+      network.post(container, () => {
+        const report = this.world.object(container).obey(orders);
+        if (report)
+          network.post(container, () => this.isAway || this.call((fleet, now) => fleet.receive(report, now)));
+      });
+    }
+  }
+}

@@ -1,0 +1,73 @@
+// What must hold at every step. Each is checked at the steps that could break it, against the world's own
+// books and not the core's.
+import { configure } from "../../../src/core/fleet/configuration.ts";
+import type { Connection } from "../../../src/core/keeper/ledger.ts";
+import { DEFAULT_LIVENESS } from "../../../src/core/keeper/probes.ts";
+import type { ContainerObject } from "./container.ts";
+import type { Client } from "./gateway.ts";
+import type { World } from "./world.ts";
+
+export function must(holds: boolean, rule: string, detail?: string) {
+  if (!holds) throw new Error(`Broken: ${rule}${detail ? ` (${detail})` : ""}`);
+}
+
+/** With the next two checks, this bounds what runs: only what is recorded runs, and records are bounded. */
+export function checkCreation({ coordinator }: World) {
+  const { overrides, rollout } = JSON.parse(coordinator.fleetRow as string);
+  const { deployment, memberRows } = coordinator;
+  const maxInstances = deployment.maxInstances ?? Infinity;
+  const max = Math.min(configure(deployment, overrides).values.maxContainers, maxInstances);
+  const allowed = Math.min(max + (rollout ? Math.ceil(max / 4) : 0), maxInstances);
+  must(memberRows.size <= allowed, "never more containers than allowed", `${memberRows.size} of ${allowed}`);
+}
+
+export function checkStart({ id, hasStarted, world }: ContainerObject) {
+  must(!hasStarted, "a container starts once", id);
+  must(world.coordinator.memberRows.has(id), "a start is recorded before it is tried", id);
+}
+
+export function checkRemoval(world: World, id: string) {
+  const isUnreachable = world.network.cutOff.has(id);
+  must(isUnreachable || !world.platform.running.has(id), "a running container is not forgotten", id);
+}
+
+/** A container goes by the last rules that reached it. That these become the fleet's is checked at rest. */
+const rulesOf = (object: ContainerObject) => JSON.parse(object.row as string).orders.rules;
+
+export function checkAdmission(object: ContainerObject, { session }: Client) {
+  const { id, world, process } = object;
+  must(process !== undefined && !process.isSignalled, "only a running container gets requests", id);
+  must(world.clock.now >= (process?.listensAt ?? 0), "ready means that a probe answered", id);
+
+  let isJoining = session !== undefined && object.sessionsWithJobs.has(session);
+  for (const other of session === undefined ? [] : world.clients) {
+    if (other.state !== "open" || other.session !== session) continue;
+    must(other.container === id, "a session is never split", `${session} on ${other.container} and ${id}`);
+    isJoining = true;
+  }
+  const load = object.clients.size + object.jobsSeen;
+  must(load < rulesOf(object).maxConnections * (isJoining ? 2 : 1), "no cap is broken", `${id} has ${load}`);
+
+  const { owner = null } = JSON.parse(world.coordinator.memberRows.get(id) ?? "{}");
+  const isOwners = owner === session && object.sessionsServed.values().every((served) => served === owner);
+  must(owner === null || isOwners, "a session's own container serves nobody else", id);
+}
+
+const isDead = (object: ContainerObject) => object.missedProbes >= DEFAULT_LIVENESS.failures;
+
+export function checkCut(object: ContainerObject, connection: Connection, why: "forced" | "idle" | "dead") {
+  const { id, world } = object;
+  const client = object.clients.get(connection);
+  if (client === undefined) return;
+  const limit = rulesOf(object).streamIdleTimeout;
+  const isStalled = client.kind !== "websocket" && limit > 0 && world.clock.now - client.movedAt >= limit;
+  const isAllowed = { forced: world.forced.has(id), dead: isDead(object), idle: isStalled }[why];
+  must(isAllowed, "nothing automatic cuts a live connection", `${id}, ${why}`);
+}
+
+export function checkStop(object: ContainerObject) {
+  const { id, world, process, clients } = object;
+  if (process === undefined || world.forced.has(id) || isDead(object)) return;
+  must(clients.size === 0, "nothing automatic cuts a live connection", `${id} was stopped`);
+  must(process.jobs === 0, "nothing automatic ends a job", id);
+}
