@@ -1,4 +1,6 @@
+import path from "node:path";
 import type { Unstable_Config } from "wrangler";
+import { FleetError } from "../protocol/errors.ts";
 import type { Project } from "./locate.ts";
 
 /** A config as wrangler sees it: one environment, with defaults filled in and paths made absolute. */
@@ -15,6 +17,29 @@ export interface ReadOptions {
 
 /** Reads the project's config with wrangler's own reader, which takes a second or so to load. */
 export async function readConfig(project: Project, options: ReadOptions = {}): Promise<WranglerConfig> {
+  const config = await read(project, options);
+  if (options.followRedirect) await requireBuild(project, config);
+  return config;
+}
+
+/** Without a build that has the fleet, what goes wrong later would blame a config that is right. */
+async function requireBuild(project: Project, config: WranglerConfig): Promise<void> {
+  const hint = "Run the project's build, such as `npm run build`, and then this again.";
+  const name = path.basename(project.configPath);
+  if (config.configPath === config.userConfigPath) {
+    if (config.assets === undefined || config.assets.directory !== undefined) return;
+    throw new FleetError(
+      "invalid_config",
+      `${name} leaves assets.directory to a build, and there is none.`,
+      hint,
+    );
+  }
+  if (config.containers?.length || !(await read(project, {})).containers?.length) return;
+  const built = path.relative(".", config.configPath ?? "");
+  throw new FleetError("invalid_config", `${name} has containers, but the build in ${built} has none.`, hint);
+}
+
+async function read(project: Project, options: ReadOptions): Promise<WranglerConfig> {
   const { unstable_readConfig } = await import("wrangler");
   // Wrangler follows a redirect only when it looks for the config itself, starting beside `script`.
   const where = options.followRedirect ? { script: project.configPath } : { config: project.configPath };

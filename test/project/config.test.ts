@@ -63,3 +63,24 @@ test.each([
   writeFileSync(path.join(project.root, "wrangler.jsonc"), bytes);
   await expect(project.init()).rejects.toThrow(message);
 });
+
+test.each([
+  [
+    "that has never run",
+    { assets: { not_found_handling: "single-page-application" } },
+    {},
+    "leaves assets.directory to a build",
+  ],
+  [
+    "from before the fleet",
+    { containers: [{ class_name: "App", image: "docker.io/library/nginx:1" }] },
+    { ".wrangler/deploy/config.json": { configPath: "../../dist/out.json" }, "dist/out.json": CONFIG },
+    "out.json has none",
+  ],
+])("a framework's build %s is asked for", async (_, config, files, cause) => {
+  const project = findProject({}, workerWith(config, files).root);
+  await expect(readConfig(project, { followRedirect: true })).rejects.toMatchObject({
+    message: expect.stringContaining(cause),
+    hint: expect.stringContaining("npm run build"),
+  });
+});

@@ -23,11 +23,15 @@ const TOOLING = {
   scripts: { dev: "fleetctl dev", deploy: "fleetctl deploy", check: "tsc" },
   devDependencies: {
     "@cloudflare/workers-types": own.devDependencies["@cloudflare/workers-types"],
-    // Scripts and npx run on this one, so wrangler works where the system's Node is too old for it.
-    node: own.devDependencies.node,
     typescript: own.devDependencies.typescript,
     wrangler: own.dependencies.wrangler,
   },
+};
+
+/** npm's scripts run on this Node, so wrangler works where the system's is too old. Others may not link it. */
+const NPM_TOOLING = {
+  ...TOOLING,
+  devDependencies: { ...TOOLING.devDependencies, node: own.devDependencies.node },
   allowScripts: own.allowScripts,
 };
 
@@ -60,10 +64,10 @@ export function isBlank(manifest: Manifest): boolean {
   return SECTIONS.every((section) => Object.keys(manifest[section] ?? {}).every((name) => name === own.name));
 }
 
-export function addTooling(draft: Draft, file: string, name: string): void {
+export function addTooling(draft: Draft, file: string, name: string, manager: string): void {
   draft.changes.offer(file, "{}\n");
   const manifest: Record<string, unknown> = readManifest(draft, file);
-  for (const [key, value] of Object.entries({ name, ...TOOLING })) {
+  for (const [key, value] of Object.entries({ name, ...(manager === "npm" ? NPM_TOOLING : TOOLING) })) {
     const present = manifest[key];
     if (!isTable(value)) {
       // An app that is already here decides what kind of modules it has.

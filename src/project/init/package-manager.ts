@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { stripVTControlCharacters } from "node:util";
-import { detect } from "package-manager-detector/detect";
+import { detect, getUserAgent } from "package-manager-detector/detect";
 import { FleetError } from "../../protocol/errors.ts";
 import { ancestors } from "../locate.ts";
 import { shown } from "./changes.ts";
@@ -12,44 +12,45 @@ export interface PackageManager {
   install: string[];
   /** The command that installs just what the lockfile says. */
   frozen: string;
-  /** The command that runs the project's own fleetctl, and cannot fetch the unrelated package of that name. */
-  fleetctl: string;
+  /** Runs a program that the project has. It cannot fetch one, such as the unrelated package `fleetctl`. */
+  exec: string;
 }
 
 const MANAGERS = {
-  npm: { name: "npm", install: ["install"], frozen: "npm ci", fleetctl: "npm exec --no -- fleetctl" },
+  npm: { name: "npm", install: ["install"], frozen: "npm ci", exec: "npm exec --no --" },
   pnpm: {
     name: "pnpm",
     install: ["install", "--no-frozen-lockfile"],
     frozen: "pnpm install --frozen-lockfile",
-    fleetctl: "pnpm exec fleetctl",
+    exec: "pnpm exec",
   },
   yarn: {
     name: "yarn",
     install: ["install"],
     frozen: "yarn install --frozen-lockfile",
-    fleetctl: "yarn run fleetctl",
+    exec: "yarn run",
   },
   berry: {
     name: "yarn",
     install: ["install", "--no-immutable"],
     frozen: "yarn install --immutable",
-    fleetctl: "yarn run fleetctl",
+    exec: "yarn run",
   },
   bun: {
     name: "bun",
     install: ["install"],
     frozen: "bun install --frozen-lockfile",
-    fleetctl: "bun run fleetctl",
+    exec: "bun run",
   },
 } satisfies Record<string, PackageManager>;
 
-/** The one whose lockfile is nearest, in `folder` or above it up to `top`. */
+/** The one whose lockfile is nearest, in `folder` or above it up to `top`. Or else the one that runs us. */
 export async function findPackageManager(folder: string, top: string): Promise<PackageManager> {
-  const found = await detect({ cwd: folder, stopDir: top });
-  if (found?.name === "yarn")
-    return found.agent === "yarn@berry" || hasBerryLockfile(folder) ? MANAGERS.berry : MANAGERS.yarn;
-  return found?.name === "pnpm" || found?.name === "bun" ? MANAGERS[found.name] : MANAGERS.npm;
+  const agent = (await detect({ cwd: folder, stopDir: top }))?.agent ?? getUserAgent() ?? "npm";
+  const [name, variant] = agent.split("@");
+  if (name === "yarn")
+    return variant === "berry" || hasBerryLockfile(folder) ? MANAGERS.berry : MANAGERS.yarn;
+  return name === "pnpm" || name === "bun" ? MANAGERS[name] : MANAGERS.npm;
 }
 
 function hasBerryLockfile(folder: string): boolean {
@@ -73,10 +74,12 @@ export async function install(
     cancelSignal: signal,
   });
   if (!result.failed) return;
-  const hint = `The files are written. Finish with \`${name} install\` in ${shown(folder)}.`;
+  const where = shown(folder) === "." ? "" : ` in ${shown(folder)}`;
+  const hint = `The files are written. Finish with \`${name} install\`${where}.`;
   if (signal.aborted) throw new FleetError("interrupted", "Interrupted.", hint);
   if (result.code === "ENOENT")
     throw new FleetError("failed", `This project uses ${name}, which is not installed.`, hint);
-  const ending = stripVTControlCharacters(result.all).trim().split(/\r?\n/).slice(-15).join("\n");
-  throw new FleetError("failed", `\`${name} install\` failed:\n${ending}\n`, hint, { cause: result });
+  const ending = stripVTControlCharacters(result.all).trim().split(/\r?\n/).slice(-15);
+  const message = [`${name} said:`, ...ending.map((line) => `  ${line}`), "The install failed."].join("\n");
+  throw new FleetError("failed", message, hint, { cause: result });
 }

@@ -17,6 +17,7 @@ import {
 } from "./manifest.ts";
 import { checkWithWrangler, openExisting, openNew } from "./open.ts";
 import { findPackageManager, type PackageManager } from "./package-manager.ts";
+import { typesScript } from "./scripts.ts";
 import { readTemplate } from "./template-files.ts";
 import { addFleetModule, checkConnection } from "./worker.ts";
 import { checkWorkerName, workerNameFor } from "./worker-name.ts";
@@ -34,7 +35,8 @@ export interface Plan {
   draft: Draft;
   /** Whether the Worker had routes of its own, and none leads to the containers yet. */
   needsRoutes: boolean;
-  hasBuild: boolean;
+  /** The project's scripts to run, in this order, before `dev`. */
+  scripts: string[];
   manifestFile: string;
   manager: PackageManager;
 }
@@ -59,14 +61,15 @@ export async function planInit(request: InitRequest): Promise<Plan> {
   const existing = findFleet(draft);
   if (existing) completeFleet(draft, existing, request);
   else addFleet(draft, request);
-  if (standsAlone) addProjectFiles(draft, manifestFile);
-  addDependency(draft, manifestFile);
   const folder = path.dirname(manifestFile);
   const manager = await findPackageManager(
     folder,
     standsAlone ? root : (repositoryRoot(root) ?? path.parse(root).root),
   );
-  const hasBuild = !isNew && readManifest(draft, manifestFile).scripts?.build !== undefined;
+  if (standsAlone) addProjectFiles(draft, manifestFile, manager);
+  addDependency(draft, manifestFile);
+  const manifest = isNew ? {} : readManifest(draft, manifestFile);
+  const hasBuild = manifest.scripts?.build !== undefined;
   if (request.ci) addWorkflow(draft, folder, manager, hasBuild);
   if (!isNew) {
     if (request.name !== undefined && request.name !== draft.config.name) {
@@ -76,7 +79,8 @@ export async function planInit(request: InitRequest): Promise<Plan> {
     await checkWithWrangler(draft);
   }
   const needsRoutes = !existing && draft.inherited("main").value !== undefined;
-  return { draft, needsRoutes, hasBuild, manifestFile, manager };
+  const scripts = [typesScript(manifest) ?? [], hasBuild ? "build" : []].flat();
+  return { draft, needsRoutes, scripts, manifestFile, manager };
 }
 
 function addFleet(draft: Draft, request: InitRequest): void {
@@ -96,11 +100,18 @@ function completeFleet(draft: Draft, fleet: FleetSource, request: InitRequest): 
   declareFleet(draft, fleet, { image: () => chooseImage(draft, request).add(), vars: {} });
 }
 
-function addProjectFiles(draft: Draft, manifestFile: string): void {
+function addProjectFiles(draft: Draft, manifestFile: string, manager: PackageManager): void {
   const { root, configPath } = draft.project;
   const name = draft.config.name ?? "";
-  const words = { "my-fleet": name, "wrangler.jsonc": path.basename(configPath) };
-  addTooling(draft, manifestFile, name);
+  const words = {
+    "npm ": `${manager.name} `,
+    "npx ": `${manager.exec} `,
+    "wrangler.jsonc": path.basename(configPath),
+    "my-fleet": name,
+  };
+  addTooling(draft, manifestFile, name, manager.name);
+  if (manager.name === "pnpm")
+    draft.changes.offer(path.join(root, "pnpm-workspace.yaml"), readTemplate("common/pnpm-workspace.yaml"));
   draft.changes.offer(path.join(root, "tsconfig.json"), readTemplate("common/tsconfig.json"));
   draft.changes.offer(path.join(root, "README.md"), readTemplate("common/README.md", words));
   // Under its own name, npm would leave it out of the package.

@@ -88,20 +88,20 @@ export function formatNextSteps(
   needsInstall: boolean,
   style: ChalkInstance,
 ): string {
-  const { name, fleetctl } = plan.manager;
+  const { name, exec } = plan.manager;
   const folder = shown(path.dirname(plan.manifestFile));
   const env = report.env === null ? "" : ` --env ${report.env}`;
   // `npx fleetctl` would fetch an unrelated package if it were typed ahead of the install.
-  const run = name === "npm" && !needsInstall ? "npx fleetctl" : fleetctl;
+  const run = name === "npm" && !needsInstall ? "npx fleetctl" : `${exec} fleetctl`;
   const commands = [
     ...(folder === "." ? [] : [`cd ${shellWord(folder)}`]),
     ...(needsInstall ? [`${name} install`] : []),
-    ...(plan.hasBuild ? [`${name} run build`] : []),
+    ...plan.scripts.map((script) => `${name} run ${shellWord(script)}`),
     `${run} dev${env}`,
   ];
   const lines = ["", "Next:", ...commands.map((command) => `  ${style.cyan(plain(command))}`)];
   if (plan.needsRoutes)
-    lines.push("Send requests to the containers with `return fleet.fetch(request)` in your routes.");
+    lines.push("In the Worker's entry, `return fleet.fetch(request)` sends a request to the containers.");
   if (report.created.some((file) => file.includes(".github/workflows/"))) {
     lines.push(
       `The workflow needs the repository secrets ${WORKFLOW_SECRETS.join(", ")}.`,

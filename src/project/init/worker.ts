@@ -8,6 +8,7 @@ import { connectEntry, describeConnection, type Entry, exportsAll, readEntry } f
 import { BUILT_FOLDER, type FleetSource } from "./find-fleet.ts";
 import type { Image } from "./image.ts";
 import { APP, COORDINATOR, chooseNames, type FleetObjects, firstFree } from "./names.ts";
+import { repointScripts } from "./scripts.ts";
 import { findAdapterSetup, redirectAdapter } from "./sveltekit.ts";
 import { isTypeScript, SOURCE_FILE } from "./syntax.ts";
 import { fleetModule, readTemplate } from "./template-files.ts";
@@ -27,8 +28,8 @@ export function addFleetModule(draft: Draft, { template, port }: Image): FleetOb
   const { app, coordinator } = chooseNames(draft, (main.kind === "source" && main.entry?.words) || new Set());
   const classNames = [app.class_name, coordinator.class_name];
   const renamed = { [`{ ${APP.class_name}, ${COORDINATOR.class_name} }`]: `{ ${classNames.join(", ")} }` };
-  const extension =
-    main.kind === "none" || draft.changes.exists(path.join(root, "tsconfig.json")) ? ".ts" : ".js";
+  const hasFile = (name: string): boolean => draft.changes.exists(path.join(root, name));
+  const extension = main.kind === "none" || hasFile("tsconfig.json") ? ".ts" : ".js";
   const create = (folder: string, names: string[], ending: string, text: string): string => {
     const file = freeModule(draft, folder, names, ending);
     draft.changes.create(file, text);
@@ -56,7 +57,7 @@ export function addFleetModule(draft: Draft, { template, port }: Image): FleetOb
     if (main.entry) connectEntry(draft, main.entry, fleetFile, classNames);
     else describeConnection(draft, main.file, fleetFile, classNames);
   } else if (main.kind === "framework") {
-    // Outside src/, where the framework's own type check would follow the import into its build.
+    // Outside src/, which the framework's own type check takes in whole.
     const folder = path.join(root, "worker");
     const fleetFile = createFleet(folder, extension);
     const generated = SOURCE_FILE.test(main.main)
@@ -67,7 +68,16 @@ export function addFleetModule(draft: Draft, { template, port }: Image): FleetOb
       '"./fleet.js"': JSON.stringify(dottedPath(folder, fleetFile)),
       '"./generated.js"': JSON.stringify(generated),
     };
-    setMain(draft, create(folder, ["index", "entry"], ".js", readTemplate("common/wrapper.js", links)));
+    const entry = create(folder, ["index", "entry"], ".js", readTemplate("common/wrapper.js", links));
+    if (hasFile("tsconfig.json") || hasFile("jsconfig.json")) {
+      const types = readTemplate("common/wrapper.d.ts", {
+        ...renamed,
+        "./fleet.js": `./${path.parse(fleetFile).name}.js`,
+      });
+      draft.changes.offer(entry.replace(/\.js$/, ".d.ts"), types);
+    }
+    setMain(draft, entry);
+    repointScripts(draft, main.main, portablePath(root, entry));
     if (main.adapterSetup) redirectAdapter(draft, main.adapterSetup, main.main);
   } else {
     describeConnection(draft, undefined, createFleet(source, extension), classNames);

@@ -60,7 +60,7 @@ export function addWorkflow(draft: Draft, folder: string, manager: PackageManage
       ...(SET_UP[manager.name] ?? []),
       `- run: ${manager.frozen}`,
       ...(hasBuild ? [`- run: ${manager.name} run build`] : []),
-      `- run: ${scalar([manager.fleetctl, "deploy", "--gate", ...options.map(shellWord)].join(" "))}`,
+      `- run: ${scalar([manager.exec, "fleetctl", "deploy", "--gate", ...options.map(shellWord)].join(" "))}`,
       "  env:",
       ...WORKFLOW_SECRETS.map((secret) => `    ${secret}: \${{ secrets.${secret} }}`),
     ].map((line) => `      ${line}`),

@@ -137,6 +137,26 @@ describe("an entry that is generated", () => {
     expect((await project.plan()).draft.changes.all).toEqual([]);
   });
 
+  test("is hidden from type checks, and scripts that named it get the new entry", async () => {
+    const scripts = {
+      build: "wrangler types --check && vite build",
+      preview: "test -f .out/_worker.js && wrangler dev ./.out/_worker.js --port 4173",
+      gen: "wrangler types",
+    };
+    const project = workerWith(
+      { main: ".out/_worker.js" },
+      { "package.json": { scripts }, "tsconfig.json": {} },
+    );
+    const plan = await project.plan();
+    plan.draft.changes.apply();
+    expect(project.read("worker/index.d.ts")).not.toContain(".out");
+    expect(project.json("package.json").scripts).toEqual({
+      ...scripts,
+      preview: "test -f .out/_worker.js && wrangler dev worker/index.js --port 4173",
+    });
+    expect(plan.scripts).toEqual(["gen", "build"]);
+  });
+
   test("by the project's own build is not edited", async () => {
     const { text, manual } = await edited("export default {};\n", "dist/index.js");
     expect(text).toBe("export default {};\n");

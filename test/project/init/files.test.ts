@@ -1,6 +1,6 @@
 import { chmodSync, lstatSync, renameSync, statSync, symlinkSync } from "node:fs";
 import path from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { findProject } from "../../../src/project/locate.ts";
 import { CONFIG, ENTRY, projectWith, workerWith } from "./support.ts";
 
@@ -49,6 +49,20 @@ test("a new project is not shadowed by a wrangler.json above it", async () => {
   const place = path.join(project.root, "fleet");
   await project.init({ place });
   expect(findProject({}, place).root).toBe(place);
+});
+
+test.each([
+  ["npm/11.19.1 node/v24.0.0", "npm exec --no -- fleetctl", true, false],
+  ["pnpm/12.30.1 npm/? node/v24.0.0", "pnpm exec fleetctl", false, true],
+  ["bun/1.5.0 npm/? node/v24.0.0", "bun run fleetctl", false, false],
+])("a new project that is started by %s is set up for it", async (agent, command, hasNode, allowsBuilds) => {
+  vi.stubEnv("npm_config_user_agent", agent);
+  onTestFinished(vi.unstubAllEnvs);
+  const project = projectWith({});
+  await project.init();
+  expect(project.read("README.md")).toContain(`\`${command} --help\``);
+  expect("node" in project.json("package.json").devDependencies).toBe(hasNode);
+  expect("pnpm-workspace.yaml" in project.snapshot()).toBe(allowsBuilds);
 });
 
 describe("a Dockerfile", () => {
