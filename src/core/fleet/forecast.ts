@@ -1,31 +1,96 @@
 import { MINUTE, SECOND } from "../../protocol/duration.ts";
 
-/** A rise counts half as much after this long. */
-const HALF_LIFE = 5 * MINUTE;
+const MEMORY = 5 * MINUTE;
+/** Slow starts make long windows, and the memory stretches to hold this many. */
+const FEWEST_WINDOWS = 16;
+/** What demand has done in this many windows, it may do again. One burst can straddle two, and predicts nothing. */
+const REPEATS = 3;
+const MARGIN = 1.5;
+/** After a restart, demand seems to climb from zero while the containers report back. */
+const RECOUNT_TIME = 15 * SECOND;
 
-/** `HEADROOM=auto`: enough free slots to absorb the steepest recent rise in demand during one start. */
+/** Demand over the time that it takes to get one more container. */
+interface Window {
+  openedAt: number;
+  low: number;
+  high: number;
+  /** The most that demand rose inside it. */
+  rise: number;
+  /** How far it went above the peak that was usual until then. */
+  excess: number;
+}
+
+/**
+ * `HEADROOM=auto`: free slots for the rise in demand that can be expected during one start. Demand that
+ * swings under a steady peak needs them in its troughs. Only growing demand needs them at its peak too.
+ */
 export class Forecast {
-  /** Demand over the last start time, rising, so that the first is the lowest. */
-  readonly #lows: { at: number; demand: number }[] = [];
-  #rise: number;
-  #observedAt: number;
+  #past: Window[] = [];
+  #current: Window | undefined;
+  #usual = { high: 0, rise: 0, excess: 0 };
+  #demand = 0;
+  /** The value from before a restart, which stands in for the lost windows until they would have expired. */
+  #inherited: number;
+  readonly #createdAt: number;
+  #blindUntil = Number.NEGATIVE_INFINITY;
 
   constructor(slots: number, now: number) {
-    this.#rise = slots;
-    this.#observedAt = now;
+    this.#inherited = slots;
+    this.#createdAt = now;
   }
 
   get slots(): number {
-    return Math.round(this.#rise);
+    const { high, rise, excess } = this.#usual;
+    const toNextPeak = Math.max(0, high - this.#demand) + excess * MARGIN;
+    return Math.max(this.#inherited, Math.ceil(Math.min(rise * MARGIN, toNextPeak)));
+  }
+
+  /** For a coordinator that has come back to running containers. */
+  awaitRecount(now: number): void {
+    this.#blindUntil = now + RECOUNT_TIME;
   }
 
   observe(demand: number, startTime: number, now: number): void {
-    const lows = this.#lows;
-    while ((lows.at(-1)?.demand ?? -1) >= demand) lows.pop();
-    lows.push({ at: now, demand });
-    while ((lows[0]?.at ?? now) < now - startTime - SECOND) lows.shift();
-    const faded = this.#rise * 0.5 ** ((now - this.#observedAt) / HALF_LIFE);
-    this.#rise = Math.max(faded, demand - (lows[0]?.demand ?? demand));
-    this.#observedAt = now;
+    if (now < this.#blindUntil) return;
+    const length = startTime + SECOND;
+    if (this.#current && now - this.#current.openedAt >= length) {
+      this.#past.push(this.#current);
+      this.#review(now - Math.max(MEMORY, FEWEST_WINDOWS * length));
+      this.#current = openWindow(this.#demand, now);
+    }
+    this.#current ??= openWindow(demand, now);
+    const window = this.#current;
+    window.low = Math.min(window.low, demand);
+    window.high = Math.max(window.high, demand);
+    window.rise = Math.max(window.rise, demand - window.low);
+    window.excess = Math.max(0, window.high - this.#usual.high);
+    this.#demand = demand;
   }
+
+  #review(since: number): void {
+    if (this.#createdAt < since) this.#inherited = 0;
+    const past = this.#past.filter(({ openedAt }) => openedAt >= since);
+    this.#past = past;
+    this.#usual = {
+      high: repeated(past, (window) => window.high),
+      rise: repeated(past, (window) => window.rise),
+      excess: repeated(past, (window) => window.excess),
+    };
+  }
+}
+
+function openWindow(demand: number, now: number): Window {
+  return { openedAt: now, low: demand, high: demand, rise: 0, excess: 0 };
+}
+
+/** The highest figure that `REPEATS` windows reached. */
+function repeated(windows: Window[], figureOf: (window: Window) => number): number {
+  const highest: number[] = Array(REPEATS).fill(0);
+  for (const window of windows) {
+    const figure = figureOf(window);
+    if (figure <= (highest[0] as number)) continue;
+    highest[0] = figure;
+    highest.sort((a, b) => a - b);
+  }
+  return highest[0] as number;
 }

@@ -22,10 +22,19 @@ export class LoadIndex {
     this.#entries.splice(this.#position(load, member.record.number), 1);
   }
 
-  /** The least loaded of the `keep` fullest. If those are full, the fullest other one that has room. */
+  /**
+   * The least loaded container worth keeping or, if those are full, the fullest other one. Worth keeping
+   * are the `keep` fullest, and then as many more as leave less than a container's worth of slots free
+   * between them: their sessions would not fit in one container fewer.
+   */
   pick(keep: number, cap: number): Member | undefined {
-    const lastKept = Math.max(0, Math.min(keep, this.size) - 1);
-    return this.#entries[Math.max(lastKept, this.#position(cap - 1, 0))]?.member;
+    const firstWithRoom = this.#position(cap - 1, 0);
+    let end = firstWithRoom;
+    for (let free = 0; end < this.size; end++) {
+      free += cap - (this.#entries[end] as Entry).load;
+      if (free >= cap) break;
+    }
+    return this.#entries[Math.max(firstWithRoom, end - 1, Math.min(keep, this.size) - 1)]?.member;
   }
 
   /** Up to `most` of the `keep` fullest, from a place that `turn` moves along. */
