@@ -13,6 +13,7 @@ const BUNDLED = new Set([
   "valibot",
   "jsonc-parser",
   "fastest-levenshtein",
+  "fast-string-truncated-width",
 ]);
 
 await rm("dist", { recursive: true, force: true });

@@ -54,6 +54,19 @@ export interface CommandGroup {
   commands: Command[];
 }
 
+/** Where a command line has got to: a command, or a choice among some. */
+export type Place = Command | { commands: (Command | CommandGroup)[] };
+
+export function nameOf({ usage }: Command | CommandGroup): string {
+  return usage.split(" ")[0] ?? usage;
+}
+
+/** Every option that is valid at a place, by its long name. */
+export function optionsAt(place: Place): OptionTable {
+  const help = { type: "boolean", describe: "Show help" } as const;
+  return { ...("commands" in place ? {} : place.options), ...GLOBAL_OPTIONS, help };
+}
+
 export function defineCommand<
   const Flags extends OptionTable = Record<never, never>,
   const Words extends PositionalTable = Record<never, never>,

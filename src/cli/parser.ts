@@ -1,7 +1,16 @@
 import yargs, { type Argv } from "yargs";
 import { FleetError } from "../protocol/errors.ts";
 import { RELEASE } from "../protocol/release.ts";
-import { type Command, type CommandGroup, GLOBAL_OPTIONS, type GlobalArgs } from "./command.ts";
+import {
+  type Command,
+  type CommandGroup,
+  GLOBAL_OPTIONS,
+  type GlobalArgs,
+  nameOf,
+  optionsAt,
+  type Place,
+} from "./command.ts";
+import { usageError } from "./usage-error.ts";
 
 type Args = Parameters<Command["run"]>[0];
 
@@ -17,17 +26,18 @@ export async function parse(
 ): Promise<Invocation | undefined> {
   let invocation: Invocation | undefined;
   let path: string[] = [];
+  let current: Place = { commands };
 
   function register(parent: Argv, entry: Command | CommandGroup, parents: string[]): void {
-    const words = [...parents, entry.usage.split(" ")[0] ?? ""];
+    const words = [...parents, nameOf(entry)];
     parent.command(
       entry.usage,
       entry.summary,
       (child) => {
-        path = words;
+        [path, current] = [words, entry];
         if (!("commands" in entry)) return describe(child, entry);
         for (const command of entry.commands) register(child, command, words);
-        return child.demandCommand(1, "Name a subcommand").recommendCommands();
+        return child.demandCommand(1, `Name a subcommand: ${entry.commands.map(nameOf).join(", ")}`);
       },
       (parsed) => {
         if (!("commands" in entry)) invocation = { command: entry, args: tidy(parsed, entry) };
@@ -46,6 +56,7 @@ export async function parse(
       "parse-numbers": false,
       "parse-positional-numbers": false,
     })
+    .usageConfiguration({ "hide-types": true })
     .locale("en")
     .options(GLOBAL_OPTIONS)
     .group([...Object.keys(GLOBAL_OPTIONS), "help", "version"], "Global options:")
@@ -53,16 +64,11 @@ export async function parse(
     .alias({ h: "help", v: "version" })
     .strict()
     .demandCommand(1, "Name a command")
-    .recommendCommands()
     .wrap(Math.min(process.stdout.columns || 100, 110))
     .exitProcess(false)
     .fail((message, error) => {
       if (error instanceof FleetError) throw error;
-      throw new FleetError(
-        "usage",
-        message ?? error.message,
-        `See \`${["fleetctl", ...path].join(" ")} --help\`.`,
-      );
+      throw usageError(message ?? error.message, argv, path, current);
     });
   for (const entry of commands) register(cli, entry, []);
   await cli.parseAsync();
@@ -73,7 +79,10 @@ function describe(cli: Argv, command: Command): Argv {
   for (const [name, positional] of Object.entries(command.positionals ?? {}))
     cli.positional(name, positional);
   for (const [args, effect] of command.examples) cli.example(`$0 ${args}`, effect);
-  return cli.options(command.options ?? {});
+  // Named groups are listed in order, and before the global one.
+  for (const [name, option] of Object.entries(command.options ?? {}))
+    cli.option(name, { group: "Options:", ...option });
+  return cli;
 }
 
 function tidy(parsed: Record<string, unknown>, command: Command): Args {
@@ -81,8 +90,11 @@ function tidy(parsed: Record<string, unknown>, command: Command): Args {
   if (passThrough.length > 0 && !command.passThrough) {
     throw new FleetError("usage", "This command takes nothing after `--`.", "Remove it and what follows.");
   }
-  for (const [name, option] of Object.entries({ ...GLOBAL_OPTIONS, ...command.options })) {
-    if (Array.isArray(parsed[name]) && !("array" in option)) {
+  for (const [name, option] of Object.entries(optionsAt(command))) {
+    if ([parsed[name]].flat().includes(false) && option.type !== "boolean") {
+      throw new FleetError("usage", `There is no flag --no-${name}.`, `Leave --${name} out instead.`);
+    }
+    if (Array.isArray(parsed[name]) && !option.array) {
       throw new FleetError("usage", `--${name} is given more than once.`, "Keep the one that you mean.");
     }
   }

@@ -18,7 +18,7 @@ import { FleetError } from "../protocol/errors.ts";
 import type { EventPage, FleetEvent } from "../protocol/events.ts";
 import type { FleetHistory, FleetStats, Schedule, ScheduleStats, WarmHold } from "../protocol/stats.ts";
 import { Connection, type ConnectionOptions } from "./connection.ts";
-import { type FollowOptions, follow } from "./follow.ts";
+import { type FollowOptions, follow, pause } from "./follow.ts";
 import { callOverHttp } from "./rpc.ts";
 
 export interface FleetClientOptions extends ConnectionOptions {
@@ -120,6 +120,18 @@ export class FleetClient {
       revision = stats.revision;
       return stats;
     });
+  }
+
+  /** The history now, and again each time that the fleet has had time to add a sample. */
+  async *watchHistory(options: HistoryRequest & FollowOptions = {}): AsyncGenerator<FleetHistory, void> {
+    const bound = this.#withSignal(options);
+    const { last } = options;
+    for await (const history of follow(this.#connection, this.#timeout, bound, (call) =>
+      call("history", { last }),
+    )) {
+      yield history;
+      await pause(history.interval, bound.signal);
+    }
   }
 
   /** Events in order, each once, also across reconnects. */

@@ -7,6 +7,8 @@ import { type Call, callOverHttp, callOverSocket } from "./rpc.ts";
 export interface FollowOptions {
   /** Ends the iteration by throwing the signal's reason. */
   signal?: AbortSignal | undefined;
+  /** The fleet has answered for the first time. */
+  onConnect?: (() => void) | undefined;
   /** The fleet stopped answering. It is tried again until it is back. */
   onDisconnect?: ((error: FleetError) => void) | undefined;
   onReconnect?: (() => void) | undefined;
@@ -22,7 +24,7 @@ const LONGEST_RETRY_DELAY = 5 * SECOND;
 export async function* follow<T>(
   connection: Connection,
   timeout: number,
-  { signal, onDisconnect, onReconnect }: FollowOptions,
+  { signal, onConnect, onDisconnect, onReconnect }: FollowOptions,
   next: (call: Call, isFirst: boolean) => Promise<T>,
 ): AsyncGenerator<T, never> {
   const bounds = { timeout, signal };
@@ -32,11 +34,11 @@ export async function* follow<T>(
     try {
       // A failed upgrade hides its status, so the first call goes by HTTP, where errors explain themselves.
       let value = await next(callOverHttp(connection, bounds), true);
+      (hasConnected ? onReconnect : onConnect)?.();
       hasConnected = true;
-      if (failures > 0) onReconnect?.();
-      socket = callOverSocket(connection, bounds);
       for (;;) {
         yield value;
+        socket ??= callOverSocket(connection, bounds);
         value = await next(socket.call, false);
         failures = 0;
       }
@@ -48,6 +50,10 @@ export async function* follow<T>(
       socket?.close();
     }
     const delay = Math.min(FIRST_RETRY_DELAY * 2 ** failures++, LONGEST_RETRY_DELAY);
-    await sleep(delay, undefined, { signal }).catch(() => signal?.throwIfAborted());
+    await pause(delay, signal);
   }
+}
+
+export async function pause(delay: number, signal: AbortSignal | undefined): Promise<void> {
+  await sleep(delay, undefined, { signal }).catch(() => signal?.throwIfAborted());
 }

@@ -3,6 +3,7 @@ import { RpcSession, type RpcTransport, WebSocketTransport } from "capnweb";
 import type { AdminMethod, AdminRequest, AdminResult } from "../protocol/admin.ts";
 import { formatDuration } from "../protocol/duration.ts";
 import { FleetError, fromOutcome, messageOf, type Outcome } from "../protocol/errors.ts";
+import { LIMITS } from "../protocol/limits.ts";
 import type { Connection } from "./connection.ts";
 
 export type Call = <Method extends AdminMethod>(
@@ -25,17 +26,55 @@ export function callOverHttp(connection: Connection, bounds: Bounds): Call {
     });
 }
 
+interface SharedSocket {
+  socket: ReturnType<Connection["openSocket"]>;
+  remote: Remote;
+  users: number;
+}
+
+/** The socket that each connection's next iterator may join. */
+const openSockets = new WeakMap<Connection, SharedSocket>();
+
+/** A client's iterators share one WebSocket, which closes with the last of them. */
 export function callOverSocket(connection: Connection, bounds: Bounds): { call: Call; close(): void } {
-  const socket = connection.openSocket();
-  const remote = remoteOn(new WebSocketTransport(socket as never));
+  const shared = joinSocket(connection);
+  const retire = (): void => {
+    if (openSockets.get(connection) === shared) openSockets.delete(connection);
+  };
   return {
-    call: (method, request) =>
-      withinBounds(connection, bounds, () => invoke(connection, remote, method, request)),
+    async call(method, request) {
+      try {
+        return await withinBounds(connection, bounds, () =>
+          invoke(connection, shared.remote, method, request),
+        );
+      } catch (error) {
+        // It is broken, or the fleet still holds the abandoned call against its limit.
+        retire();
+        throw error;
+      }
+    },
     close() {
-      remote[Symbol.dispose]();
-      socket.close();
+      if (--shared.users > 0) return;
+      retire();
+      shared.remote[Symbol.dispose]();
+      shared.socket.close();
     },
   };
+}
+
+function joinSocket(connection: Connection): SharedSocket {
+  let shared = openSockets.get(connection);
+  if (
+    shared === undefined ||
+    shared.users >= LIMITS.adminCalls / 2 ||
+    shared.socket.readyState > shared.socket.OPEN
+  ) {
+    const socket = connection.openSocket();
+    shared = { socket, remote: remoteOn(new WebSocketTransport(socket as never)), users: 0 };
+    openSockets.set(connection, shared);
+  }
+  shared.users += 1;
+  return shared;
 }
 
 function remoteOn(transport: RpcTransport): Remote {

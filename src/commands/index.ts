@@ -1,6 +1,25 @@
 import type { Command, CommandGroup } from "../cli/command.ts";
+import { completion } from "./completion.ts";
 import { dev } from "./dev.ts";
+import { drain } from "./drain.ts";
 import { init } from "./init.ts";
+import { restart } from "./restart.ts";
+import { scale } from "./scale.ts";
+import { schedule } from "./schedule.ts";
+import { stats } from "./stats.ts";
+import { tail } from "./tail.ts";
+import { warm } from "./warm.ts";
 
 /** In the order of `fleetctl --help`. */
-export const COMMANDS: (Command | CommandGroup)[] = [init, dev];
+export const COMMANDS: (Command | CommandGroup)[] = [
+  init,
+  dev,
+  stats,
+  scale,
+  drain,
+  warm,
+  restart,
+  tail,
+  schedule,
+  completion,
+];

@@ -31,6 +31,12 @@ export class Output {
     this.#write(process.stdout, this.json ? safeJson(data) : text(this.style));
   }
 
+  /** Resolves once a slow reader has caught up, so that a stream of results does not pile up in memory. */
+  async flushed(): Promise<void> {
+    if (process.stdout.writableNeedDrain)
+      await new Promise((resolve) => process.stdout.once("drain", resolve));
+  }
+
   note(text: string): void {
     this.#write(process.stderr, text);
   }

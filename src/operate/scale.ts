@@ -1,0 +1,42 @@
+import type { ChalkInstance } from "chalk";
+import type { ScaleRequest, ScaleResult, SettingChange } from "../protocol/admin.ts";
+import { formatSetting, isSettingKey, SETTINGS } from "../protocol/settings.ts";
+import { plural } from "../protocol/words.ts";
+import { type Column, table } from "../ui/table.ts";
+import { plain } from "../ui/text.ts";
+import { countServing, type Operation, waitForReady } from "./wait.ts";
+
+export async function scale(request: ScaleRequest, operation: Operation): Promise<void> {
+  const { client, output, name } = operation;
+  const result = await client.scale(request);
+  output.note(`${result.dryRun ? "Dry run for" : "Scaling"} ${name}.`);
+  // The change is made, so it is shown now, whatever becomes of the wait.
+  output.result(result, (style) => describeScale(result, style));
+  if (!operation.wait || result.dryRun) return;
+  const stats = await waitForReady(operation, result.containers.after, ({ target }) => target.containers);
+  output.note(`${plural(countServing(stats), "container")} ready.`);
+}
+
+function describeScale({ changes, containers, dryRun }: ScaleResult, style: ChalkInstance): string {
+  if (changes.length === 0) return "Nothing to change: the settings are so already.";
+  const columns: Column<SettingChange>[] = [
+    { title: "SETTING", cell: ({ key }) => SETTINGS[key].variable },
+    {
+      title: "BEFORE",
+      cell: ({ key, before, sourceBefore }) => plain(`${formatSetting(key, before)} (${sourceBefore})`),
+    },
+    {
+      title: "AFTER",
+      cell: ({ key, after, sourceAfter }) =>
+        style.bold(plain(`${formatSetting(key, after)} (${sourceAfter})`)),
+    },
+  ];
+  const known = changes.filter(({ key }) => isSettingKey(key));
+  const { before, after } = containers;
+  const size = before === after ? `${after}, as before` : `${before} → ${after}`;
+  return [
+    ...table(columns, known, style),
+    `Containers: ${size}${after < before ? ", as the surplus empties" : ""}.`,
+    ...(dryRun ? ["Dry run: nothing was changed."] : []),
+  ].join("\n");
+}

@@ -1,0 +1,50 @@
+// What the dashboard knows about a fleet, kept current over the client's one WebSocket.
+import type { FleetClient } from "../../client/client.ts";
+import { HOUR, MINUTE } from "../../protocol/duration.ts";
+import type { FleetEvent } from "../../protocol/events.ts";
+import type { FleetHistory, FleetStats } from "../../protocol/stats.ts";
+
+const KEPT_EVENTS = 500;
+
+export interface Picture {
+  stats: FleetStats;
+  /** On this machine's clock, which need not agree with the fleet's. */
+  receivedAt: number;
+  /** True while the fleet is out of reach. */
+  isStale: boolean;
+  history: FleetHistory;
+  events: FleetEvent[];
+}
+
+const HISTORY = { last: 10 * MINUTE };
+
+export async function firstPicture(client: FleetClient): Promise<Picture> {
+  const [stats, history] = await Promise.all([client.stats(), client.history(HISTORY)]);
+  return { stats, history, receivedAt: Date.now(), isStale: false, events: [] };
+}
+
+/** Keeps `picture` current until `signal` aborts or the fleet refuses, and then rejects. */
+export async function keepCurrent(
+  picture: Picture,
+  client: FleetClient,
+  onChange: () => void,
+  signal: AbortSignal,
+): Promise<void> {
+  const update = (changes: Partial<Picture>): void => {
+    Object.assign(picture, changes);
+    onChange();
+  };
+  await Promise.all([
+    each(client.watch({ signal, onDisconnect: () => update({ isStale: true }) }), (stats) =>
+      update({ stats, receivedAt: Date.now(), isStale: false }),
+    ),
+    each(client.watchHistory({ signal, ...HISTORY }), (history) => update({ history })),
+    each(client.tail({ signal, last: HOUR }), (event) =>
+      update({ events: [...picture.events.slice(1 - KEPT_EVENTS), event] }),
+    ),
+  ]);
+}
+
+async function each<T>(items: AsyncIterable<T>, take: (item: T) => void): Promise<void> {
+  for await (const item of items) take(item);
+}

@@ -1,0 +1,107 @@
+// A fleet's state in phrases, which `stats`, the dashboard and the waiting commands share.
+import type { ChalkInstance } from "chalk";
+import { formatElapsed } from "../protocol/duration.ts";
+import { instancePrice, OBJECT_PRICE_PER_HOUR } from "../protocol/prices.ts";
+import type { FleetStats, StartTrouble } from "../protocol/stats.ts";
+import { plural } from "../protocol/words.ts";
+import { formatAge, isUnhealthy, paintState } from "./containers.ts";
+import type { Fact } from "./table.ts";
+import { plain } from "./text.ts";
+
+/** Such as "3 ready, 1 draining". */
+export function describeCounts({ counts, containers }: FleetStats, style: ChalkInstance): string {
+  const parts = (["ready", "starting", "draining", "stopping"] as const)
+    .filter((state) => state === "ready" || counts[state] > 0)
+    .map((state) => paintState(state, `${counts[state]} ${state}`, style));
+  const unhealthy = containers.filter(isUnhealthy).length;
+  if (unhealthy > 0) parts[0] += style.red(` (${unhealthy} unhealthy)`);
+  return parts.join(", ");
+}
+
+/** Such as "12 connections and 1 job". */
+export function describeWork(containers: { connections: number; jobs: number }[]): string {
+  const connections = containers.reduce((sum, container) => sum + container.connections, 0);
+  const jobs = containers.reduce((sum, container) => sum + container.jobs, 0);
+  return plural(connections, "connection") + (jobs > 0 ? ` and ${plural(jobs, "job")}` : "");
+}
+
+export function describeLoad(stats: FleetStats): string {
+  if (stats.config.routingMode === "session") return `${stats.assigned} assigned, ${stats.warm} warm`;
+  const used = stats.containers
+    .filter(({ state }) => state === "ready")
+    .reduce((sum, { connections, jobs }) => sum + connections + jobs, 0);
+  return `${used} of ${plural(stats.capacity, "slot")}`;
+}
+
+export function describeQueue({ queue }: FleetStats, style: ChalkInstance): string {
+  if (queue.length === 0) return "empty";
+  return style.yellow(`${queue.length} waiting, up to ${formatElapsed(queue.oldestWait)}`);
+}
+
+/** At list prices, from idle to full CPU, with each container's object and the coordinator. */
+export function describeCost({ containers }: FleetStats): string {
+  if (containers.length === 0) return "$0/h";
+  let idle = (containers.length + 1) * OBJECT_PRICE_PER_HOUR;
+  let cpu = 0;
+  for (const { instance } of containers) {
+    const price = instancePrice(instance);
+    if (price === undefined) return "unknown";
+    idle += price.provisioned;
+    cpu += price.cpu;
+  }
+  const digits = idle < 1 ? 3 : 2;
+  return `$${idle.toFixed(digits)}–${(idle + cpu).toFixed(digits)}/h`;
+}
+
+export function describeTrouble({ kind, message, failures, crashLoop }: StartTrouble): string {
+  const cause =
+    kind === "capacity" ? "the platform refuses starts" : crashLoop ? "crash loop" : "a container failed";
+  return `${cause}${failures > 1 ? ` (${failures} in a row)` : ""}: ${plain(message)}`;
+}
+
+/** What is out of the ordinary just now, the gravest first. */
+export function notices(stats: FleetStats, style: ChalkInstance): Fact[] {
+  const { trouble, rollout, hold, now } = stats;
+  const facts: Fact[] = [];
+  if (trouble) {
+    const retry = trouble.retryAt > now ? `; next try in ${formatElapsed(trouble.retryAt - now)}` : "";
+    facts.push(["Trouble", style.red(describeTrouble(trouble) + retry)]);
+  }
+  if (rollout) {
+    const { phase, from, to, updated, outdated, reason } = rollout;
+    const what = from === to ? "restart" : `${from} → ${to}`;
+    const text = plain(`${what}, ${phase}, ${updated} new and ${outdated} old: ${reason}`);
+    facts.push(["Rollout", phase === "halted" ? style.red(text) : style.cyan(text)]);
+  }
+  for (const warning of stats.warnings) facts.push(["Warning", style.yellow(plain(warning))]);
+  if (hold)
+    facts.push([
+      "Warm hold",
+      `${plural(hold.count, "container")} for another ${formatAge(hold.until - now)}`,
+    ]);
+  for (const { name, min, activeUntil } of stats.schedules) {
+    if (activeUntil !== null)
+      facts.push(["Schedule", `${plain(name)} keeps ${min} for another ${formatAge(activeUntil - now)}`]);
+  }
+  return facts;
+}
+
+export function describeDecision({ lastDecision, now }: FleetStats): string {
+  return lastDecision ? `${formatAge(now - lastDecision.at)} ago, ${plain(lastDecision.reason)}` : "none yet";
+}
+
+/** The whole fleet on one line. It holds no ages, so it changes only when the fleet does. */
+export function statusLine(stats: FleetStats, style: ChalkInstance): string {
+  const { queue, rollout, trouble } = stats;
+  return [
+    describeCounts(stats, style),
+    describeWork(stats.containers),
+    `${Math.round(stats.utilization)}% load`,
+    queue.length > 0 && `${queue.length} waiting`,
+    `wants ${stats.target.containers}: ${plain(stats.target.reason)}`,
+    rollout && `rollout ${plain(rollout.phase)}`,
+    trouble && describeTrouble(trouble),
+  ]
+    .filter(Boolean)
+    .join(" · ");
+}
