@@ -56,7 +56,6 @@ export async function parse(
       "parse-numbers": false,
       "parse-positional-numbers": false,
     })
-    .usageConfiguration({ "hide-types": true })
     .locale("en")
     .options(GLOBAL_OPTIONS)
     .group([...Object.keys(GLOBAL_OPTIONS), "help", "version"], "Global options:")
