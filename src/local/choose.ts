@@ -1,5 +1,6 @@
 // What `dev` settles before it starts anything: the engine and the port.
 import { execa } from "execa";
+import { dockerAnswers } from "../deploy/docker.ts";
 import type { WranglerConfig } from "../project/config.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { portObstacle } from "./net.ts";
@@ -7,13 +8,6 @@ import { portObstacle } from "./net.ts";
 export type EngineName = "process" | "docker";
 
 const DEFAULT_PORT = 8787;
-const DOCKER_PATIENCE = 5000;
-
-async function dockerAnswers(): Promise<boolean> {
-  const docker = process.env.WRANGLER_DOCKER_BIN ?? "docker";
-  const options = { reject: false, stdio: "ignore", timeout: DOCKER_PATIENCE } as const;
-  return !(await execa(docker, ["info"], options)).failed;
-}
 
 /** Catches a mistyped program before a fleet sets out to start it over and over. */
 async function checkCommand(command: string): Promise<void> {

@@ -1,8 +1,9 @@
 import { readConfig, type WranglerConfig } from "../project/config.ts";
+import { checkSettings, maxInstancesVars } from "../project/fleets.ts";
 import { type Project, type ProjectArgs, requireProject } from "../project/locate.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { chooseEngine, type EngineName } from "./choose.ts";
-import { checkSettings, chosenToken, maxInstancesVars, projectVars, readVarFlags } from "./vars.ts";
+import { chosenToken, projectVars, readVarFlags } from "./vars.ts";
 import { readWranglerFlags, type WranglerFlags } from "./wrangler-flags.ts";
 
 export interface DevOptions extends ProjectArgs {
