@@ -13,7 +13,13 @@ const SEALED = {
   FLEETCTL_TOKEN: undefined,
   CLOUDFLARE_ENV: undefined,
   CLOUDFLARE_API_TOKEN: undefined,
+  CLOUDFLARE_API_KEY: undefined,
+  CLOUDFLARE_EMAIL: undefined,
+  CLOUDFLARE_API_BASE_URL: undefined,
   CLOUDFLARE_ACCOUNT_ID: undefined,
+  GITHUB_STEP_SUMMARY: undefined,
+  // Where wrangler would find a login.
+  XDG_CONFIG_HOME: path.resolve(import.meta.dirname, "../../.wrangler/test-config"),
   CLOUDFLARE_CF_FETCH_ENABLED: "false",
   WRANGLER_SEND_METRICS: "false",
   WRANGLER_SEND_ERROR_REPORTS: "false",
@@ -23,6 +29,8 @@ const SEALED = {
 export interface CliOptions {
   cwd?: string;
   env?: Record<string, string | undefined>;
+  /** The words that start an installed fleetctl, in place of this checkout's. */
+  launcher?: string[];
 }
 
 export interface CliResult {
@@ -33,9 +41,10 @@ export interface CliResult {
 }
 
 /** Starts the built CLI with no terminal, as the leader of its own process group. */
-export function spawnCli(args: string[], { cwd, env }: CliOptions = {}) {
+export function spawnCli(args: string[], { cwd, env, launcher }: CliOptions = {}) {
+  const [program, ...words] = launcher ?? [process.execPath, LAUNCHER];
   const mark = randomUUID();
-  const child = execa(process.execPath, [LAUNCHER, ...args], {
+  const child = execa(program, [...words, ...args], {
     cwd,
     env: { ...SEALED, ...env, [RUN_MARK]: mark },
     stdin: "ignore",

@@ -12,6 +12,7 @@ export interface DevOptions {
   /** More arguments for `fleetctl dev`. */
   args?: string[];
   env?: CliOptions["env"];
+  launcher?: CliOptions["launcher"];
 }
 
 export interface Dev {
@@ -39,6 +40,7 @@ export async function startDev(project: { root: string }, options: DevOptions = 
   const { child, result, mark } = spawnCli(["dev", "--json", ...port, ...vars, ...args], {
     cwd: project.root,
     env,
+    launcher: options.launcher,
   });
   const pid = child.pid as number;
   let output = "";
