@@ -54,6 +54,7 @@ export class Fleet {
       state.roster.add(member);
       sendOrders(state, member);
     }
+    if (state.roster.size > 0) state.forecast.awaitRecount(now);
     for (const [session, number] of stored.sessions) {
       const member = state.roster.get(containerId(number));
       if (member) state.sessions.restore(session, member, now);

@@ -73,7 +73,7 @@ function judgeReturn(state: FleetState, session: Session): "return" | "wait" | "
 
 function pick(state: FleetState): Member | undefined {
   const { current, outdated } = state.roster;
-  const keep = state.isExclusive ? 1 : sizeOf(state).target;
+  const keep = state.isExclusive ? 1 : sizeOf(state).minimum;
   const cap = state.settings.maxConnectionsPerContainer;
   return current.pick(keep, cap) ?? outdated.pick(keep - current.size, cap);
 }
@@ -129,11 +129,10 @@ export function settleReservations(state: FleetState, member: Member, tickets: n
 export function expireWaiters(state: FleetState): void {
   const { queue, now } = state;
   if (queue.length === 0) return;
-  const members = state.roster.all();
   // Just after a restart, a fleet only looks full.
-  if (members.some((member) => member.report === undefined && now < member.unsureUntil)) return;
+  if (state.isCatchingUp()) return;
   const timeout = queueTimeoutOf(state);
-  const starting = members.filter((member) => member.record.state === "starting");
+  const starting = state.roster.all().filter((member) => member.record.state === "starting");
   let slotsAhead = 0;
   for (const line of [...queue.open, ...queue.bound]) {
     const isBound = queue.bound.has(line);

@@ -18,13 +18,16 @@ export function applyReport(state: FleetState, report: Report): boolean {
   if (member === undefined) return false;
   // Nothing follows `stopped`, so that report can never be stale.
   if (report.phase !== "stopped" && report.seq <= (member.report?.seq ?? 0)) return false;
+  const isFirstWord = member.report === undefined;
   takeFigures(state, member, report);
 
   const { record } = member;
   // At the first word of it, or its replacement would start before the back-off or the halt.
   if (report.exit && record.state !== "stopping") judgeExit(state, member, report.exit);
-  if (report.phase === "stopped" && report.exit) remove(state, member, report.exit);
-  else if (report.phase === "ready" && record.state === "starting") markReady(state, member);
+  if (report.phase === "stopped" && report.exit) {
+    remove(state, member, report.exit);
+    if (isFirstWord && report.exit.cause === "vanished") noteVanished(state, member);
+  } else if (report.phase === "ready" && record.state === "starting") markReady(state, member);
   else if (report.phase === "stopping" && record.state !== "stopping") {
     state.saveMember(member, { state: "stopping", reason: report.exit?.message ?? "it is stopping" });
   } else if (report.phase === "draining" && record.state === "draining" && member.work === 0)
@@ -76,7 +79,6 @@ function markReady(state: FleetState, member: Member): void {
 function remove(state: FleetState, member: Member, exit: Exit): void {
   state.deleteMember(member);
   state.emit("container.exited", exit.message, { container: member.id, exitCode: exit.code ?? undefined });
-  if (exit.cause === "vanished") noteVanished(state, member);
 }
 
 function judgeExit(state: FleetState, member: Member, exit: Exit): void {

@@ -88,6 +88,23 @@ export function versionForGrowth(state: FleetState): Version | null {
   return isCanaryPhase(state) && isOldServing() ? state.record.stable : state.version;
 }
 
+/**
+ * Containers to start for load. A canary that is still starting may never answer, so a fleet that can
+ * grow on its old version does not count on it.
+ */
+export function missingContainers(state: FleetState, { target }: Size): number {
+  const { roster } = state;
+  const { active, starting, replaceable, outdatedOwned } = roster.totals;
+  const old = replaceable + outdatedOwned;
+  if (starting === 0 || old >= target || versionForGrowth(state) === state.version) return target - active;
+  return target - old - roster.all().filter((member) => member.isServing && !state.isOutdated(member)).length;
+}
+
+/** A canary does not count towards the fleet's size, and is never stopped for being idle. */
+export function isOnTrial(state: FleetState, member: Member): boolean {
+  return isCanaryPhase(state) && !state.isOutdated(member);
+}
+
 /** A failure on the new version halts the rollout, if it is the canary's or one of many. */
 export function noteRolloutFailure(
   state: FleetState,
@@ -103,7 +120,7 @@ export function noteRolloutFailure(
   state.emit("rollout.halted", reason, { container: member.id, exitCode: exitCode ?? undefined });
 }
 
-/** If every old container has vanished, as between two runs of `dev`, there is nothing to protect. */
+/** If the coordinator wakes to find every old container gone, as between runs of `dev`, it has none to protect. */
 export function noteVanished(state: FleetState, member: Member): void {
   const { rollout } = state.record;
   const wasLastOld = state.isOutdated(member) && !member.isLeaving && state.roster.totals.outdated === 0;

@@ -72,6 +72,11 @@ export class FleetState implements Judge {
     return rollout?.next && !rollout.halt ? rollout.next : stable;
   }
 
+  /** True for a moment after a restart, while some container has yet to say how it is. */
+  isCatchingUp(): boolean {
+    return this.roster.all().some((member) => member.report === undefined && this.now < member.unsureUntil);
+  }
+
   usedSlots(member: Member): number {
     if (this.isExclusive) return Number(member.record.owner !== null && !member.isLeaving);
     return Math.min(member.load, this.slotsPerContainer);

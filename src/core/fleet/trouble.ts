@@ -58,6 +58,8 @@ export function startsAllowed(state: FleetState): number {
   const { trouble } = state.record;
   const { starting } = state.roster.totals;
   if (trouble && state.now < trouble.retryAt) return 0;
+  // Which version to grow on depends on whether the old containers are alive.
+  if (state.record.rollout !== null && state.isCatchingUp()) return 0;
   const isTesting =
     trouble !== null && trouble.failures > 1 && !retries(state).some((member) => member.isServing);
   return (isTesting ? 1 : MOST_PARALLEL_STARTS) - starting;

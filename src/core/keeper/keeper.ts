@@ -1,16 +1,9 @@
 import { formatDuration, MINUTE, SECOND } from "../../protocol/duration.ts";
-import {
-  type Details,
-  type Exit,
-  type Orders,
-  type Pass,
-  type Report,
-  SESSION_OVERFLOW,
-} from "../messages.ts";
+import type { Details, Exit, Orders, Pass, Report } from "../messages.ts";
 import { Sequence } from "../sequence.ts";
 import { type Connection, Ledger } from "./ledger.ts";
 import { type Liveness, type ProbeOutcome, Probes } from "./probes.ts";
-import type { KeeperEffect, KeeperOutput, KeeperRecord } from "./record.ts";
+import { type KeeperEffect, type KeeperOutput, type KeeperRecord, newKeeperRecord } from "./record.ts";
 import { type Answer, Reporter } from "./reporter.ts";
 
 /** With no word from its coordinator for this long, an empty container stops itself. */
@@ -49,21 +42,7 @@ export class Keeper {
   /** For an object that has no record. Orders that are too old, or not to start, leave it stopped. */
   static create(id: string, orders: Orders, liveness: Liveness, now: number): Keeper {
     const version = orders.want === "serve" && now < orders.startBy ? orders.start : undefined;
-    const keeper = new Keeper(
-      id,
-      {
-        phase: version ? "starting" : "stopped",
-        orders: { ...orders, start: undefined },
-        startedAt: now,
-        destroyAt: 0,
-        exit: version ? null : { cause: "vanished", code: null, message: "its object has no record of it" },
-        jobs: { count: 0, sessions: [] },
-        details: null,
-        reservedSeq: 0,
-      },
-      liveness,
-      now,
-    );
+    const keeper = new Keeper(id, newKeeperRecord(orders, version !== undefined, now), liveness, now);
     keeper.#isDirty = true;
     if (version) keeper.#effects.push({ type: "start", version });
     return keeper;
@@ -133,12 +112,7 @@ export class Keeper {
     this.#reporter.noteAnswer(answer, latency);
     if (answer !== "unanswered") this.moved(connection, "app", now);
     if (answer !== 202 || !this.#ledger.connections.has(connection)) return;
-    const { count, sessions } = this.#ledger.jobs;
-    const { session } = connection;
-    const owners =
-      session === undefined ? sessions : [...sessions.filter((other) => other !== session), session];
-    const most = this.#record.orders.rules.maxConnections * SESSION_OVERFLOW;
-    this.#ledger.setJobs({ count: count + 1, sessions: owners.slice(-most) }, now);
+    this.#ledger.addJob(connection.session, this.#record.orders.rules.maxConnections, now);
     this.#probes.jobAccepted();
   }
 
@@ -272,12 +246,7 @@ export class Keeper {
   #reportAt(): number {
     const { phase, orders } = this.#record;
     if (phase === "stopped" && orders.forgotten) return Infinity;
-    const { load } = this.#ledger;
-    const reported = this.#reporter.reportedLoad;
-    const cap = orders.rules.maxConnections;
-    const isAwaited =
-      load < reported && (orders.queueing || orders.want !== "serve" || (load < cap && reported >= cap));
-    return this.#reporter.dueAt(orders.reportDelay, isAwaited);
+    return this.#reporter.dueAt(orders, this.#ledger.load);
   }
 
   #open(connection: Connection, now: number): Connection {

@@ -80,6 +80,13 @@ export class Ledger {
     return true;
   }
 
+  addJob(session: string | undefined, cap: number, now: number): void {
+    const { count, sessions } = this.#jobs;
+    const owners =
+      session === undefined ? sessions : [...sessions.filter((other) => other !== session), session];
+    this.setJobs({ count: count + 1, sessions: owners.slice(-cap * SESSION_OVERFLOW) }, now);
+  }
+
   setJobs(jobs: Jobs, now: number): void {
     const before = this.#jobs;
     this.#jobs = jobs;

@@ -35,3 +35,16 @@ export interface KeeperOutput {
   record: KeeperRecord | undefined;
   effects: KeeperEffect[];
 }
+
+export function newKeeperRecord(orders: Orders, isStarting: boolean, now: number): KeeperRecord {
+  return {
+    phase: isStarting ? "starting" : "stopped",
+    orders: { ...orders, start: undefined },
+    startedAt: now,
+    destroyAt: 0,
+    exit: isStarting ? null : { cause: "vanished", code: null, message: "its object has no record of it" },
+    jobs: { count: 0, sessions: [] },
+    details: null,
+    reservedSeq: 0,
+  };
+}

@@ -1,6 +1,6 @@
 import { SECOND } from "../../protocol/duration.ts";
 import { noTraffic, recordRequest, type Traffic } from "../../protocol/traffic.ts";
-import { type Activity, DELAYS_PER_HEARTBEAT, type Report } from "../messages.ts";
+import { type Activity, DELAYS_PER_HEARTBEAT, type Orders, type Report } from "../messages.ts";
 import type { Sequence } from "../sequence.ts";
 
 const MOST_ACTIVITY = 500;
@@ -12,7 +12,7 @@ export type Answer = number | "unanswered";
 /** What a container has yet to tell its coordinator, and when it should. One report travels at a time. */
 export class Reporter {
   /** The highest load that the coordinator may believe in. */
-  reportedLoad = 0;
+  #reportedLoad = 0;
   readonly #sequence: Sequence;
   readonly #traffic: Traffic = noTraffic();
   readonly #failing = { responses: 0, connections: 0 };
@@ -58,16 +58,18 @@ export class Reporter {
     this.#activity = this.#activity.filter((activity) => activity.seq > seq);
   }
 
-  dueAt(reportDelay: number, isAwaited: boolean): number {
+  dueAt({ reportDelay, queueing, want, rules }: Orders, load: number): number {
     if (this.#inFlight) return Number.POSITIVE_INFINITY;
     if (this.#failures > 0) return this.#sentAt + Math.min(100 * 2 ** this.#failures, LONGEST_RETRY_DELAY);
+    const hasRoomAgain = load < rules.maxConnections && this.#reportedLoad >= rules.maxConnections;
+    const isAwaited = load < this.#reportedLoad && (queueing || want !== "serve" || hasRoomAgain);
     // A short gap gathers a burst into one report.
     if (isAwaited || this.#news === "urgent") return this.#sentAt + reportDelay / 50;
     return this.#sentAt + reportDelay * (this.#news === "routine" ? 1 : DELAYS_PER_HEARTBEAT);
   }
 
   sent(load: number, now: number): void {
-    this.reportedLoad = load;
+    this.#reportedLoad = load;
     this.#sentAt = now;
     this.#inFlight = true;
     this.#news = "none";
@@ -79,7 +81,7 @@ export class Reporter {
   }
 
   figures(load: number): Pick<Report, "seq" | "tickets" | "activity" | "traffic" | "failing"> {
-    this.reportedLoad = Math.max(this.reportedLoad, load);
+    this.#reportedLoad = Math.max(this.#reportedLoad, load);
     return {
       seq: this.#sequence.next(),
       tickets: this.#tickets.map((ticket) => ticket.id),
