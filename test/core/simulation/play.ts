@@ -2,7 +2,7 @@ import * as fc from "fast-check";
 import { MINUTE, SECOND } from "../../../src/protocol/duration.ts";
 import { FleetError } from "../../../src/protocol/errors.ts";
 import { must } from "../world/invariants.ts";
-import { checkForLeaks, eventually, miscount, stopFaults } from "../world/rest.ts";
+import { checkForLeaks, eventually, miscount, shortfall, stopFaults } from "../world/rest.ts";
 import { World } from "../world/world.ts";
 import { type Arguments, type History, history } from "./history.ts";
 
@@ -34,6 +34,14 @@ const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) =>
     world.operate("drain", how === "undo" ? { all: true, undo: true } : requests[how]);
   },
   warm: (world, { count, duration }) => world.operate("warm", { count, duration }),
+  schedule: (world, { min }) =>
+    world.operate("addSchedule", {
+      name: "often",
+      min,
+      cron: "* * * * *",
+      duration: 20_000,
+      timeZone: "UTC",
+    }),
   unwarm: (world) => world.operate("unwarm", {}),
   restartFleet: (world) => world.operate("restart", {}),
   deploy: (world, { image }) => world.deploy(image),
@@ -94,6 +102,7 @@ export function play(
   };
   eventually(world, "every request gets an answer", 3 * MINUTE, waiting);
   eventually(world, "counts equal the truth", 30 * SECOND, miscount);
+  eventually(world, "the fleet reaches its target", 3 * MINUTE, shortfall);
   checkForLeaks(world);
 
   const last = world.send("newcomer");

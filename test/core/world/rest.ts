@@ -19,7 +19,23 @@ export function miscount(world: World) {
   return undefined;
 }
 
+/** No fleet can run on an image that never starts, with no other to fall back on. */
+function deployIfHopeless(world: World) {
+  const { stable } = JSON.parse(world.coordinator.fleetRow ?? "{}");
+  if (!stable || !canStart(stable.id)) world.deploy("mended");
+}
+
+/** Under whatever load is left. Containers that are finishing their sessions may keep it from growing. */
+export function shortfall(world: World) {
+  deployIfHopeless(world);
+  const { counts, target, totalContainers, config, maxInstances } = world.stats();
+  const isAtMaximum = totalContainers >= Math.min(config.maxContainers, maxInstances ?? Infinity);
+  const isMet = counts.ready >= target.containers || (isAtMaximum && counts.starting === 0);
+  return isMet ? undefined : `${counts.ready} are ready of ${target.containers}`;
+}
+
 function leak(world: World) {
+  deployIfHopeless(world);
   const { coordinator, platform } = world;
   const stats = world.stats();
   const { config, target, rollout, containers } = stats;
@@ -31,6 +47,7 @@ function leak(world: World) {
     isFixed ? 0 : Math.min(Math.ceil(target.headroom / slots), largest),
   );
 
+  if (world.network.travelling > 0) return "a message is on its way";
   if (stats.queue.length + coordinator.waiters.size > 0) return "a waiter is left";
   if (rollout && rollout.phase !== "halted") return `the rollout is stuck: ${rollout.reason}`;
   if (!rollout && stats.version !== world.image)
@@ -60,8 +77,7 @@ function leak(world: World) {
     // Nobody calls a forgotten object, so one that has lost its alarm keeps its row. Nothing runs there.
     if (row && !platform.running.has(id) && alarm.at < Infinity) return `${id} has not erased itself`;
   }
-  if (wanted === 0 && stats.schedules.length === 0 && coordinator.alarm.at < Infinity)
-    return "an alarm is set at zero";
+  if (wanted === 0 && coordinator.core?.wakeAt !== Infinity) return "an alarm is set at zero";
   return miscount(world);
 }
 
@@ -94,10 +110,8 @@ export function checkForLeaks(world: World) {
   stopFaults(world);
   for (const client of [...world.clients]) client.close();
   for (const id of world.platform.running.keys()) world.finishJobs(id, Infinity);
-  const { config, hold } = world.stats();
-  // No fleet can run on an image that never starts, with no other to fall back on.
-  const { stable } = JSON.parse(world.coordinator.fleetRow as string);
-  if (!stable || !canStart(stable.id)) world.deploy("mended");
+  const { config, hold, schedules } = world.stats();
+  for (const { name } of schedules) world.operate("removeSchedule", { name });
   const held = Math.max(0, (hold?.until ?? 0) - world.now);
   const patience = held + config.scaleDownIdleTime + config.sessionTtl + config.startTimeout + 5 * MINUTE;
   eventually(
