@@ -1,7 +1,8 @@
 import os
 import signal
 import sys
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
+from socketserver import ThreadingTCPServer
 from urllib.parse import urlsplit
 
 HOST = os.environ.get("HOST", "0.0.0.0")
@@ -31,9 +32,10 @@ class Handler(BaseHTTPRequestHandler):
         """Stay quiet: the fleet's probes would fill the log."""
 
 
-class Server(ThreadingHTTPServer):
-    # Closing the server waits for the requests under way.
-    daemon_threads = False
+class Server(ThreadingTCPServer):
+    """Unlike http.server's, it starts with no DNS look-up, and lets requests finish when it closes."""
+
+    allow_reuse_address = True
     request_queue_size = 128
 
 

@@ -3,7 +3,8 @@ import path from "node:path";
 import { FleetError } from "../../protocol/errors.ts";
 import type { Output } from "../../ui/output.ts";
 import { plain } from "../../ui/text.ts";
-import { CONFIG_NAMES, findProject, type Project, type ProjectArgs } from "../locate.ts";
+import { ancestors, CONFIG_NAMES, findProject, type Project, type ProjectArgs } from "../locate.ts";
+import { shown } from "./changes.ts";
 import { isInstalled } from "./manifest.ts";
 import { install } from "./package-manager.ts";
 import { type InitRequest, type Plan, planInit } from "./plan.ts";
@@ -61,6 +62,7 @@ async function completeRequest(options: InitOptions, questions: Questions | unde
     );
   }
   const enclosing = options.dir === undefined ? findProject(options) : undefined;
+  if (enclosing && options.config === undefined) refuseShadowed(enclosing);
   if (enclosing) return { ...options, env, place: enclosing };
 
   const folder = path.resolve(options.dir ?? (await questions?.folder()) ?? ".");
@@ -76,6 +78,17 @@ async function completeRequest(options: InitOptions, questions: Questions | unde
 function projectIn(folder: string): Project | undefined {
   const config = CONFIG_NAMES.map((name) => path.join(folder, name)).find((file) => existsSync(file));
   return config === undefined ? undefined : findProject({ config });
+}
+
+/** Wrangler takes a wrangler.json in any folder above over a nearer .jsonc or .toml, which few people expect. */
+function refuseShadowed({ configPath }: Project): void {
+  const nearest = [...ancestors(process.cwd())].map(projectIn).find(Boolean)?.configPath ?? configPath;
+  if (nearest === configPath) return;
+  throw new FleetError(
+    "usage",
+    `The nearest config is ${shown(nearest)}, but wrangler prefers ${shown(configPath)}.`,
+    "Choose one with --config.",
+  );
 }
 
 async function confirmEdits(plan: Plan, questions: Questions, output: Output): Promise<void> {

@@ -94,7 +94,7 @@ export function formatNextSteps(
   // `npx fleetctl` would fetch an unrelated package if it were typed ahead of the install.
   const run = name === "npm" && !needsInstall ? "npx fleetctl" : `${exec} fleetctl`;
   const commands = [
-    ...(folder === "." ? [] : [`cd ${shellWord(folder)}`]),
+    ...(folder === "." ? [] : [`cd ${process.platform === "win32" ? `"${folder}"` : shellWord(folder)}`]),
     ...(needsInstall ? [`${name} install`] : []),
     ...plan.scripts.map((script) => `${name} run ${shellWord(script)}`),
     `${run} dev${env}`,

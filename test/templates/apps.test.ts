@@ -1,0 +1,105 @@
+// Each template's app by itself, started by its Dockerfile's command.
+import { randomBytes } from "node:crypto";
+import { on, once } from "node:events";
+import { readFileSync } from "node:fs";
+import path from "node:path";
+import { execa } from "execa";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { WebSocket } from "ws";
+import { makeProject } from "../../e2e/support/project.ts";
+import { leasePort } from "../../src/local/net.ts";
+import { TEMPLATE_NAMES, TEMPLATES } from "../../src/project/init/template-table.ts";
+
+async function startApp(template) {
+  const read = (file) => readFileSync(path.join(import.meta.dirname, "../../templates", file), "utf8");
+  const image = makeProject(
+    Object.fromEntries(TEMPLATES[template].app.map((file) => [path.basename(file), read(file)])),
+  );
+  const [program, ...args] = JSON.parse(/^CMD (.*)/m.exec(image.read("Dockerfile"))[1]);
+  const { port, release } = await leasePort();
+  const env = {
+    HOST: "127.0.0.1",
+    PORT: String(port),
+    FLEET_CONTAINER_ID: "container-7",
+    TMPDIR: image.root,
+  };
+  const app = execa(program, args, { cwd: image.root, env, reject: false, forceKillAfterDelay: false });
+  onTestFinished(async () => {
+    app.kill("SIGKILL");
+    await app;
+    release();
+    image.remove();
+  });
+  const request = (route, init?) => fetch(`http://127.0.0.1:${port}${route}`, init);
+  await expect.poll(async () => (await request("/health")).status, { timeout: 20_000 }).toBe(200);
+  return {
+    request,
+    connect: (route, protocols?) => new WebSocket(`ws://127.0.0.1:${port}${route}`, protocols),
+    /** A container's first process ignores SIGTERM unless it has a handler, and only a handler can exit 0. */
+    async terminate() {
+      app.kill("SIGTERM");
+      return (await app).exitCode;
+    },
+  };
+}
+
+test.each(TEMPLATE_NAMES)(
+  "the %s app names its container, and exits cleanly on SIGTERM",
+  async (template) => {
+    const app = await startApp(template);
+    expect(await (await app.request("/?sessionId=a")).text()).toContain("container-7");
+    expect(await app.terminate()).toBe(0);
+  },
+);
+
+describe("the node app's WebSocket", () => {
+  test("echoes text, binary and fragments of every length, and answers pings and closes", async () => {
+    const socket = (await startApp("node")).connect("/ws?sessionId=a", ["first", "second"]);
+    const echoes = on(socket, "message");
+    await once(socket, "open");
+    expect(socket.protocol).toBe("first");
+    for (const length of [0, 125, 126, 65_535, 65_536, 3_000_000]) {
+      const bytes = randomBytes(length);
+      socket.send(bytes);
+      const [echo, isBinary] = (await echoes.next()).value;
+      expect({ length, isBinary, same: bytes.equals(echo) }).toEqual({ length, isBinary: true, same: true });
+    }
+    socket.send("caf", { fin: false });
+    socket.ping("between");
+    expect(String(await once(socket, "pong"))).toBe("between");
+    socket.send("é");
+    expect((await echoes.next()).value).toEqual([Buffer.from("café"), false]);
+    socket.close(4001, "bye");
+    expect(await once(socket, "close")).toEqual([4001, Buffer.from("bye")]);
+  });
+
+  test("is told that the server is going away on SIGTERM", async () => {
+    const app = await startApp("node");
+    const socket = app.connect("/ws");
+    await once(socket, "open");
+    const [[code], exitCode] = await Promise.all([once(socket, "close"), app.terminate()]);
+    expect({ code, exitCode }).toEqual({ code: 1001, exitCode: 0 });
+  });
+});
+
+test("the jobs app refuses a bad job, and finishes a good one before it obeys SIGTERM", async () => {
+  const app = await startApp("jobs");
+  expect((await app.request("/jobs?seconds=soon", { method: "POST" })).status).toBe(400);
+  const accepted = await app.request("/jobs?seconds=1", { method: "POST" });
+  expect(accepted.headers.get("x-fleet-jobs")).toBe("1");
+  const socket = app.connect(`/jobs/${(await accepted.json()).id}`);
+  const reports = [];
+  socket.on("message", (report) => reports.push(JSON.parse(report)));
+  const closed = once(socket, "close");
+  await once(socket, "open");
+  expect(await app.terminate()).toBe(0);
+  await closed;
+  expect(reports.at(-1)).toMatchObject({ state: "done", percent: 100 });
+});
+
+test("the sandbox app keeps files under plain names only", async () => {
+  const { request } = await startApp("sandbox");
+  const put = async (name) => (await request(`/files/${name}`, { method: "PUT", body: "text" })).status;
+  expect([await put("a.txt"), await put("..%2Fb.txt"), await put("c/d.txt")]).toEqual([204, 404, 404]);
+  expect((await (await request("/")).json()).files).toEqual(["a.txt"]);
+});
