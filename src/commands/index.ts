@@ -6,6 +6,7 @@ import { init } from "./init.ts";
 import { restart } from "./restart.ts";
 import { scale } from "./scale.ts";
 import { schedule } from "./schedule.ts";
+import { simulate } from "./simulate.ts";
 import { stats } from "./stats.ts";
 import { tail } from "./tail.ts";
 import { warm } from "./warm.ts";
@@ -21,5 +22,6 @@ export const COMMANDS: (Command | CommandGroup)[] = [
   restart,
   tail,
   schedule,
+  simulate,
   completion,
 ];

@@ -5,7 +5,7 @@ import type { FleetEffect } from "../core/fleet/records.ts";
 import { Keeper } from "../core/keeper/keeper.ts";
 import { DEFAULT_LIVENESS } from "../core/keeper/probes.ts";
 import type { KeeperEffect } from "../core/keeper/record.ts";
-import type { Details, Orders, Placement, Version } from "../core/messages.ts";
+import type { Details, Orders, Placement, Ticket, Version } from "../core/messages.ts";
 import { DAY } from "../protocol/duration.ts";
 import { Alarm } from "./clock.ts";
 import type { Policy, Visitor, World } from "./play.ts";
@@ -26,6 +26,11 @@ interface Container {
   isReady: boolean;
 }
 
+interface Waiter {
+  visitor: Visitor;
+  session: string | undefined;
+}
+
 export const fleetctlPolicy: Policy = (world) => {
   const host = new CoreHost(world);
   return (visitor) => host.arrive(visitor);
@@ -36,7 +41,7 @@ class CoreHost {
   readonly #fleet: Fleet;
   readonly #alarm: Alarm;
   readonly #containers = new Map<string, Container>();
-  readonly #waiters = new Map<number, { visitor: Visitor; session: string | undefined }>();
+  readonly #waiters = new Map<number, Waiter>();
   #arrivals = 0;
 
   constructor(world: World) {
@@ -58,15 +63,13 @@ class CoreHost {
   /** Each session comes once, so its id matters only where it gets a container of its own. */
   arrive(visitor: Visitor): void {
     const needsId = this.#world.settings.routingMode === "session";
-    this.#place(visitor, needsId ? String(++this.#arrivals) : undefined);
+    this.#place({ visitor, session: needsId ? String(++this.#arrivals) : undefined });
   }
 
-  #place(visitor: Visitor, session: string | undefined): void {
+  #place(waiter: Waiter): void {
     const { now } = this.#world.clock;
-    this.#waiters.set(this.#fleet.place({ session, waited: now - visitor.arrivedAt }, now), {
-      visitor,
-      session,
-    });
+    const request = { session: waiter.session, waited: now - waiter.visitor.arrivedAt };
+    this.#waiters.set(this.#fleet.place(request, now), waiter);
     this.#flushFleet();
   }
 
@@ -80,19 +83,22 @@ class CoreHost {
     if (effect.type === "orders") this.#deliver(effect.container, effect.orders);
   }
 
-  #follow(waiter: number, placement: Placement): void {
+  #follow(number: number, placement: Placement): void {
+    const waiter = this.#waiters.get(number) as Waiter;
+    this.#waiters.delete(number);
+    if ("rejected" in placement) waiter.visitor.reject();
+    else this.#enter(waiter, this.#containers.get(placement.container) as Container, placement.ticket);
+  }
+
+  #enter(waiter: Waiter, container: Container, ticket: Ticket): void {
     const { clock } = this.#world;
-    const { visitor, session } = this.#waiters.get(waiter) as {
-      visitor: Visitor;
-      session: string | undefined;
-    };
-    this.#waiters.delete(waiter);
-    if ("rejected" in placement) return visitor.reject();
-    const container = this.#containers.get(placement.container) as Container;
-    const connection = container.keeper.admit({ session, ticket: placement.ticket }, "work", clock.now);
+    const connection = container.keeper.admit({ session: waiter.session, ticket }, "work", clock.now);
     this.#flushKeeper(container);
-    if (connection === undefined) return clock.at(clock.now, () => this.#place(visitor, session));
-    visitor.admit(() => {
+    if (connection === undefined) {
+      clock.at(clock.now, () => this.#place(waiter));
+      return;
+    }
+    waiter.visitor.admit(() => {
       container.keeper.close(connection, "finished", clock.now);
       this.#flushKeeper(container);
     });
@@ -124,9 +130,9 @@ class CoreHost {
   #flushKeeper(container: Container): void {
     const { keeper, alarm, id } = container;
     const { effects } = keeper.takeOutput();
-    if (effects.length === 0) return alarm.set(keeper.wakeAt);
     for (const effect of effects) this.#actForKeeper(container, effect);
-    if (this.#containers.has(id)) this.#flushKeeper(container);
+    if (effects.length === 0) alarm.set(keeper.wakeAt);
+    else if (this.#containers.has(id)) this.#flushKeeper(container);
   }
 
   #actForKeeper(container: Container, effect: KeeperEffect): void {
@@ -135,17 +141,21 @@ class CoreHost {
     switch (effect.type) {
       case "start":
         tally.containerOrdered();
-        return clock.at(clock.now + startTime, () => this.#becomeReady(container));
+        clock.at(clock.now + startTime, () => this.#becomeReady(container));
+        break;
       case "probe":
-        return keeper.probed({ ok: true, jobs: 0 }, clock.now);
+        keeper.probed({ ok: true, jobs: 0 }, clock.now);
+        break;
       case "report":
         this.#fleet.receive(effect.report, clock.now);
         keeper.reported(this.#fleet.ordersFor(id, clock.now), clock.now);
-        return this.#flushFleet();
+        this.#flushFleet();
+        break;
       case "terminate":
       case "destroy":
         tally.containerExited(container.isReady);
-        return keeper.exited({ cause: "stopped", code: 0, message: "stopped" }, clock.now);
+        keeper.exited({ cause: "stopped", code: 0, message: "stopped" }, clock.now);
+        break;
       case "erase":
         this.#containers.delete(id);
     }

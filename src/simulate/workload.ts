@@ -1,4 +1,6 @@
 import { DAY } from "../protocol/duration.ts";
+import type { Settings } from "../protocol/settings.ts";
+import type { InstanceSize } from "../protocol/stats.ts";
 
 /** One call, request or job, which takes one slot. Both are whole milliseconds. */
 export interface Session {
@@ -11,6 +13,17 @@ export interface Workload {
   sessions: Session[];
   /** When the last one ends, if none has to wait. */
   span: number;
+}
+
+/** A workload, and what its origin knows besides. */
+export interface Source {
+  name: string;
+  workload: Workload;
+  /** What the reader should know before trusting the result. */
+  notes: string[];
+  settings?: Settings | undefined;
+  startTime?: number | undefined;
+  instance?: InstanceSize | undefined;
 }
 
 /** The fleet ticks every second, so a stray date would otherwise take hours to replay. */
