@@ -131,6 +131,14 @@ describe("a bad image", () => {
     },
   );
 
+  test("does not keep the fleet from growing while it is on trial", () => {
+    const fleet = startFleet();
+    fleet.deploy("hanging");
+    const clients = fleet.burst(30);
+    expect(statesOf(clients)).toEqual(["open"]);
+    expect(Math.max(...clients.map(({ waited }) => waited))).toBeLessThan(2 * SECOND);
+  });
+
   test("that answers 500 is ejected, and halts the rollout", () => {
     const fleet = startFleet();
     fleet.deploy("erroring");
@@ -202,6 +210,15 @@ test("a canary that the platform refuses is tried again, and halts nothing", () 
   fleet.run(MINUTE);
   expect(fleet.stats()).toMatchObject({ rollout: { phase: "canary" }, trouble: { kind: "capacity" } });
   fleet.platform.capacity = 3;
+  finish(fleet);
+  expect(fleet.images()).toEqual(["v2", "v2"]);
+});
+
+test("idle containers still stop while a canary is on trial, and make room for it", () => {
+  const fleet = startFleet({ scaleDownIdleTime: "1m" });
+  fleet.close(fleet.burst(50));
+  fleet.platform.capacity = 5;
+  fleet.deploy("v2");
   finish(fleet);
   expect(fleet.images()).toEqual(["v2", "v2"]);
 });

@@ -3,7 +3,14 @@ import { formatDuration, formatElapsed } from "../../protocol/duration.ts";
 import { plural } from "../../protocol/words.ts";
 import { drain, start } from "./lifecycle.ts";
 import type { Member } from "./member.ts";
-import { isCanaryPhase, replacementsWanted, surgeOf, versionForGrowth } from "./rollout.ts";
+import {
+  isCanaryPhase,
+  isOnTrial,
+  missingContainers,
+  replacementsWanted,
+  surgeOf,
+  versionForGrowth,
+} from "./rollout.ts";
 import { explainMaximum, explainSize, type Size, sizeOf } from "./sizing.ts";
 import type { FleetState } from "./state.ts";
 import { startsAllowed } from "./trouble.ts";
@@ -27,7 +34,7 @@ export function grow(state: FleetState): void {
     state.decide("replace", `starting ${plural(count, "container")}: ${reason}`);
   }
 
-  const missing = size.target - roster.totals.active;
+  const missing = missingContainers(state, size);
   const count = missing > 0 ? Math.min(missing, room()) : 0;
   if (count > 0) {
     const reason = explainSize(state, size);
@@ -51,11 +58,15 @@ function explainHold(state: FleetState, size: Size): string {
 
 /** Empty containers that the fleet can do without, newest first. */
 export function spareMembers(state: FleetState, idleFor: number): Member[] {
-  const surplus = state.roster.totals.serving - sizeOf(state).target;
-  if (surplus <= 0 || isCanaryPhase(state)) return [];
-  const isSpare = ({ isServing, idleSince, record }: Member): boolean =>
-    isServing && record.owner === null && idleSince !== null && state.now - idleSince >= idleFor;
-  return state.roster.all().filter(isSpare).reverse().slice(0, surplus);
+  const { target } = sizeOf(state);
+  if (state.roster.totals.serving <= target) return [];
+  const serving = state.roster.all().filter((member) => member.isServing && !isOnTrial(state, member));
+  const isSpare = ({ idleSince, record }: Member): boolean =>
+    record.owner === null && idleSince !== null && state.now - idleSince >= idleFor;
+  return serving
+    .filter(isSpare)
+    .reverse()
+    .slice(0, Math.max(0, serving.length - target));
 }
 
 export function scaleDown(state: FleetState, members: Member[], why: string): void {
