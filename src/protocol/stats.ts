@@ -147,7 +147,7 @@ export interface FleetStats {
   rollout: RolloutStats | null;
   /** How long starts have recently taken. */
   startTime: number | null;
-  /** Time since the coordinator's alarm last ran. */
+  /** Time since the coordinator's clock last made it look over the fleet. Null before the first time. */
   lastTickAge: number | null;
 
   /** These count from zero again when the coordinator restarts. */

@@ -1,1 +1,11 @@
 export { FleetError } from "../protocol/errors.ts";
+export type { RoutingMode, SettingsInput } from "../protocol/settings.ts";
+export type { ContainerStats, FleetStats, InstanceSize } from "../protocol/stats.ts";
+export { type ContainerStatus, FleetContainer, type StopParams } from "./container/fleet-container.ts";
+export { isHealthy, type LivenessOptions, portResponding, type ReadinessCheck } from "./container/probing.ts";
+export type { ScheduledTask } from "./container/tasks.ts";
+export { FleetCoordinator } from "./coordinator/fleet-coordinator.ts";
+export { createFleet, type Fleet } from "./create-fleet.ts";
+export type { FleetOptions } from "./definition.ts";
+export type { RouteOptions } from "./gateway.ts";
+export { NoContainerError } from "./routing/rejection.ts";

@@ -1,0 +1,170 @@
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import path from "node:path";
+import { expect } from "vitest";
+import { WebSocket } from "ws";
+import { FleetClient } from "../../src/client/index.ts";
+import type { FleetStats } from "../../src/protocol/stats.ts";
+import { type DevOptions, startDev } from "./dev.ts";
+import { type Files, makeProject } from "./project.ts";
+
+const read = (file: string) => readFileSync(path.resolve(import.meta.dirname, file), "utf8");
+
+/** The project has no node_modules of its own. */
+const WS_MODULE = new URL("../../node_modules/ws/wrapper.mjs", import.meta.url).href;
+
+const WORKER = `
+import { createFleet, FleetContainer, isHealthy } from "cf-fleetctl/worker";
+export { FleetCoordinator } from "cf-fleetctl/worker";
+export class App extends FleetContainer {
+  readyOn = [isHealthy("/health")];
+}
+export default createFleet({ binding: "APP" });
+`;
+
+/** A project that runs e2e/fixtures/app. `classes` maps each container binding to its class. */
+export function fleetFiles(worker = WORKER, classes: Record<string, string> = { APP: "App" }): Files {
+  const objects = { ...classes, FLEET_COORDINATOR: "FleetCoordinator" };
+  return {
+    "worker.js": worker,
+    Dockerfile: read("../fixtures/app/Dockerfile"),
+    "server.mjs": read("../fixtures/app/server.mjs").replace('"ws"', JSON.stringify(WS_MODULE)),
+    "wrangler.json": {
+      name: "fleet-under-test",
+      main: "worker.js",
+      compatibility_date: "2026-12-08",
+      version_metadata: { binding: "VERSION" },
+      containers: Object.values(classes).map((class_name) => ({
+        class_name,
+        scheduling_policy: "durable_object",
+        images: { app: { dockerfile: "./Dockerfile" } },
+      })),
+      durable_objects: {
+        bindings: Object.entries(objects).map(([name, class_name]) => ({ name, class_name })),
+      },
+      migrations: [{ tag: "v1", new_sqlite_classes: Object.values(objects) }],
+    },
+  };
+}
+
+export interface Session {
+  socket: WebSocket;
+  /** From the upgrade's `x-fleet-container`. */
+  container: string;
+  /** Sends a message, and gives the next one that comes. The app echoes, and answers "who" with its id. */
+  ask(message: string | Buffer): Promise<string | Buffer>;
+  closed: Promise<{ code: number; reason: string }>;
+  close(code?: number, reason?: string): Promise<unknown>;
+}
+
+export async function openSession(url: string, sessionId?: string, protocols?: string[]): Promise<Session> {
+  const query = sessionId === undefined ? "" : `?sessionId=${encodeURIComponent(sessionId)}`;
+  const socket = new WebSocket(`${url}/ws${query}`, protocols);
+  const closed = new Promise<{ code: number; reason: string }>((resolve) =>
+    socket.once("close", (code, reason) => resolve({ code, reason: String(reason) })),
+  );
+  const [[response]] = await Promise.all([once(socket, "upgrade"), once(socket, "open")]);
+  socket.on("error", () => {});
+  return {
+    socket,
+    container: response.headers["x-fleet-container"],
+    closed,
+    async ask(message) {
+      const answer = once(socket, "message");
+      socket.send(message);
+      const lost = closed.then(({ code }) =>
+        Promise.reject(new Error(`The socket closed with code ${code}.`)),
+      );
+      const [data, isBinary] = await Promise.race([answer, lost]);
+      return isBinary ? data : String(data);
+    },
+    close(code, reason) {
+      socket.close(code, reason);
+      return closed;
+    },
+  };
+}
+
+export interface FleetOptions extends DevOptions {
+  /** Default: `fleetFiles()`. */
+  files?: Files;
+}
+
+export type TestFleet = Awaited<ReturnType<typeof startFleet>>;
+
+/** A fleet of the test app under `fleetctl dev`. Its containers may still be starting. */
+export async function startFleet({ files = fleetFiles(), ...options }: FleetOptions = {}) {
+  const project = makeProject(files);
+  const sessions = new Set<Session>();
+  let dev = await startDev(project, options);
+  let opened = 0;
+
+  const fleet = {
+    project,
+    get dev() {
+      return dev;
+    },
+    get client() {
+      return new FleetClient({ url: dev.url, token: dev.token });
+    },
+    fleetctl: project.fleetctl,
+    stats: () => fleet.client.stats(),
+    fetch: (route: string, init?: RequestInit) => fetch(dev.url + route, init),
+    json: async (route: string, init?: RequestInit) => (await fleet.fetch(route, init)).json(),
+
+    async open(sessionId?: string, protocols?: string[]) {
+      const session = await openSession(dev.url, sessionId, protocols);
+      sessions.add(session);
+      return session;
+    },
+    /** Opens that many new sessions at once. */
+    openMany: (count: number) =>
+      Promise.all(Array.from({ length: count }, () => fleet.open(`session-${++opened}`))),
+    async closeAll() {
+      await Promise.all([...sessions].map((session) => session.close()));
+      sessions.clear();
+    },
+
+    /** Waits until the stats include `expected`, and gives them. */
+    async until(expected: object, name?: string): Promise<FleetStats> {
+      const client = name === undefined ? fleet.client : fleet.client.forFleet(name);
+      let last: FleetStats | undefined;
+      const read = async () => {
+        last = await client.stats();
+        return last;
+      };
+      await expect.poll(read).toMatchObject(expected);
+      return last as FleetStats;
+    },
+    /** Waits until there are exactly that many containers, all ready. */
+    untilReady: (count: number, name?: string) =>
+      fleet.until({ totalContainers: count, counts: { ready: count } }, name),
+
+    /** The check that ends a test: once its sockets are closed, no slot, waiter or process is left over. */
+    async expectNoLeaks() {
+      await fleet.closeAll();
+      const leftovers = async () => {
+        const { fleets } = await fleet.stats();
+        const all = await Promise.all(fleets.map((name) => fleet.client.forFleet(name).stats()));
+        const containers = all.flatMap((stats) => stats.containers);
+        return {
+          busy: containers.filter((each) => each.connections + each.jobs + each.reserved > 0),
+          queued: all.reduce((sum, stats) => sum + stats.queue.length, 0),
+          unknownProcesses: dev.containers().length - containers.length,
+        };
+      };
+      await expect.poll(leftovers).toEqual({ busy: [], queued: 0, unknownProcesses: 0 });
+    },
+
+    async restartDev(next: DevOptions = options) {
+      await dev.stop();
+      dev = await startDev(project, next);
+    },
+    async stop() {
+      for (const { socket } of sessions) socket.terminate();
+      await dev.stop();
+      project.remove();
+    },
+  };
+  return fleet;
+}

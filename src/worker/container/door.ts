@@ -1,0 +1,148 @@
+// Who gets in to a container: requests from the gateway by their pass, and the Worker's own code freely.
+import type { Connection } from "../../core/keeper/ledger.ts";
+import type { Pass } from "../../core/messages.ts";
+import { SECOND } from "../../protocol/duration.ts";
+import { messageOf } from "../../protocol/errors.ts";
+import { sealOf } from "../bindings.ts";
+import { withoutReservedHeaders } from "../routing/headers.ts";
+import { failure, NoContainerError } from "../routing/rejection.ts";
+import {
+  CONTAINER_HEADER,
+  ENVELOPE_HEADER,
+  type Envelope,
+  isUpgrade,
+  REFUSAL_HEADER,
+  type Refusal,
+} from "../wire.ts";
+import { Exchange } from "./exchange.ts";
+import { isUndelivered } from "./exit.ts";
+import type { ContainerHost } from "./host.ts";
+import { checkPort, portsOf } from "./launch.ts";
+import { Slot } from "./slot.ts";
+import { Backlog } from "./socket-outbox.ts";
+
+const HOLD_LIFETIME = 5 * SECOND;
+/** How long after a refused connection the container's exit may become known. */
+const EXIT_NOTICE = SECOND / 4;
+
+export class Door {
+  readonly #host: ContainerHost;
+  readonly #holds = new Map<string, Slot>();
+  readonly #backlog = new Backlog();
+  #seal: string | undefined;
+
+  constructor(host: ContainerHost) {
+    this.#host = host;
+  }
+
+  hold(pass: Pass): { hold: string } | Refusal {
+    const slot = this.#admit(pass, "http");
+    if (slot === undefined) return this.#refusal();
+    const hold = crypto.randomUUID();
+    this.#holds.set(hold, slot);
+    setTimeout(() => this.#takeHold(hold)?.release(), HOLD_LIFETIME);
+    return { hold };
+  }
+
+  lend(pass: Pass): Refusal | null {
+    const slot = this.#admit(pass, "work");
+    if (slot === undefined) return this.#refusal();
+    slot.release();
+    this.#host.isLent = true;
+    return null;
+  }
+
+  async whileBusy<T>(work: () => T | Promise<T>): Promise<T> {
+    const slot = this.#admit(undefined, "work");
+    if (slot === undefined) throw this.#notRunning();
+    try {
+      return await work();
+    } finally {
+      slot.release();
+    }
+  }
+
+  async serve(request: Request, chosenPort: number | undefined): Promise<Response> {
+    const { fields, env } = this.#host;
+    const envelope = this.#open(request.headers.get(ENVELOPE_HEADER));
+    const port = chosenPort ?? envelope?.port;
+    if (port !== undefined) checkPort("port", port);
+    const kind = isUpgrade(request) ? "websocket" : "http";
+    const slot = envelope?.hold ? this.#takeHold(envelope.hold) : this.#admit(envelope, kind);
+    if (slot === undefined || slot.cutBecause)
+      return envelope ? this.#refuse() : this.#notRunning().toResponse();
+
+    const headers = envelope ? new Headers(request.headers) : withoutReservedHeaders(request.headers, env);
+    headers.delete(ENVELOPE_HEADER);
+    const exchange = new Exchange(slot, this.#backlog, fields.containerId);
+    try {
+      return await exchange.run(this.#host.runtime.port(port), request, headers);
+    } catch (error) {
+      const response = await this.#explain(error, { slot, exchange, envelope, port });
+      slot.release("the app did not answer");
+      return response;
+    }
+  }
+
+  async #explain(
+    error: unknown,
+    {
+      slot,
+      exchange,
+      envelope,
+      port,
+    }: { slot: Slot; exchange: Exchange; envelope: Envelope | undefined; port: number | undefined },
+  ): Promise<Response> {
+    const { fields, runtime } = this.#host;
+    const headers = { [CONTAINER_HEADER]: fields.containerId };
+    // What a client does must not count against the container.
+    if (exchange.isAbandoned) return failure(400, "request_aborted", "The request ended early.", headers);
+    if (envelope && isUndelivered(error)) {
+      if (runtime.isRunning) await scheduler.wait(EXIT_NOTICE);
+      if (!runtime.isRunning) return this.#refuse();
+    }
+    // Nor must a port that the app never promised, such as a sandbox's preview.
+    slot.answered(port === undefined || portsOf(fields).includes(port) ? "unanswered" : 502);
+    console.warn({
+      container: fields.containerId,
+      message: "The app did not answer a request.",
+      cause: messageOf(error),
+    });
+    return slot.cutBecause === "idle"
+      ? failure(504, "container_timeout", "The app sent nothing within STREAM_IDLE_TIMEOUT.", headers)
+      : failure(502, "container_failed", "The app did not answer.", headers);
+  }
+
+  /** Gives nothing for an envelope that the gateway did not write. */
+  #open(header: string | null): Envelope | undefined {
+    if (header === null) return undefined;
+    this.#seal ??= sealOf(this.#host.env, this.#host.definition);
+    return header.includes(this.#seal) ? JSON.parse(header) : undefined;
+  }
+
+  #admit(pass: Pass | undefined, kind: Connection["kind"]): Slot | undefined {
+    const connection = this.#host.use((keeper, now) =>
+      pass ? keeper.admit(pass, kind, now) : keeper.enter(kind, now),
+    );
+    return connection && new Slot(this.#host, connection);
+  }
+
+  #takeHold(hold: string): Slot | undefined {
+    const slot = this.#holds.get(hold);
+    this.#holds.delete(hold);
+    return slot;
+  }
+
+  #refusal(): Refusal {
+    return { refused: this.#host.report() ?? null };
+  }
+
+  #refuse(): Response {
+    return Response.json(this.#refusal(), { status: 421, headers: { [REFUSAL_HEADER]: "1" } });
+  }
+
+  #notRunning(): NoContainerError {
+    const message = `${this.#host.fields.containerId} has stopped. Ask the fleet for a container again.`;
+    return new NoContainerError("container_lost", message, SECOND);
+  }
+}

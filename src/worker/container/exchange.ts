@@ -1,0 +1,127 @@
+import { PROTOCOL_HEADER } from "../../protocol/admin.ts";
+import { CONTAINER_HEADER, declaredLength, REFUSAL_HEADER, SMALL_BODY } from "../wire.ts";
+import { JOBS_HEADER } from "./probing.ts";
+import type { Slot } from "./slot.ts";
+import type { Backlog } from "./socket-outbox.ts";
+import { relaySocket } from "./socket-relay.ts";
+
+/** With these an app could pose as the fleet, or would tell clients its load. */
+const NOT_FROM_APP = [REFUSAL_HEADER, PROTOCOL_HEADER, JOBS_HEADER];
+
+type Reader = ReadableStreamDefaultReader<Uint8Array>;
+
+interface Flow {
+  reader: Reader;
+  /** A chunk that has been read already. */
+  first?: Uint8Array | undefined;
+  length: number | undefined;
+  from: "app" | "client";
+  onEnd(): void;
+}
+
+/** One request to the app and its answer. It holds its slot until the last byte has been passed on. */
+export class Exchange {
+  /** Whether the client has left, or its upload broke off. */
+  isAbandoned = false;
+  readonly #slot: Slot;
+  readonly #backlog: Backlog;
+  readonly #containerId: string;
+  readonly #abort = new AbortController();
+
+  constructor(slot: Slot, backlog: Backlog, containerId: string) {
+    this.#slot = slot;
+    this.#backlog = backlog;
+    this.#containerId = containerId;
+  }
+
+  /** If it throws, the caller releases the slot. */
+  async run(app: Fetcher, request: Request, headers: Headers): Promise<Response> {
+    const slot = this.#slot;
+    const abandon = (): void => this.#abandon();
+    slot.onCut = (why) => this.#abort.abort(new Error(`The fleet cut the connection (${why}).`));
+    request.signal.addEventListener("abort", abandon);
+    if (request.signal.aborted) abandon();
+    const response = await app.fetch(request.url.replace(/^https:/, "http:"), {
+      method: request.method,
+      headers,
+      body: this.#upload(request),
+      signal: this.#abort.signal,
+      redirect: "manual",
+      // Compressed bodies pass as they are.
+      encodeResponseBody: "manual",
+    });
+    const { status, statusText, webSocket } = response;
+    slot.answered(status);
+    const init = {
+      status,
+      statusText,
+      headers: new Headers(response.headers),
+      encodeBody: "manual",
+    } as const;
+    for (const name of NOT_FROM_APP) init.headers.delete(name);
+    init.headers.set(CONTAINER_HEADER, this.#containerId);
+    if (webSocket)
+      return new Response(null, {
+        ...init,
+        webSocket: relaySocket(webSocket, slot, this.#backlog, request.signal),
+      });
+    return new Response(await this.#download(response), init);
+  }
+
+  #abandon(): void {
+    this.isAbandoned = true;
+    this.#abort.abort(new Error("The client has left."));
+    this.#slot.release("the client left");
+  }
+
+  #upload({ body, headers }: Request): ReadableStream | null {
+    const length = declaredLength(headers);
+    if (body === null || (length ?? Infinity) <= SMALL_BODY) return body;
+    const reader = body.getReader();
+    reader.closed.catch(() => this.#abandon());
+    return this.#pump({ reader, length, from: "client", onEnd: () => {} });
+  }
+
+  async #download({ body, headers }: Response): Promise<BodyInit | null> {
+    const length = declaredLength(headers);
+    const reader: Reader | undefined = body?.getReader();
+    // Most small answers come in one piece, and need no stream.
+    const first = reader && length !== undefined && length <= SMALL_BODY ? await reader.read() : undefined;
+    if (reader === undefined || first?.done || (first && first.value.length === length)) {
+      this.#slot.release();
+      return first?.value ?? null;
+    }
+    return this.#pump({
+      reader,
+      first: first?.value,
+      length,
+      from: "app",
+      onEnd: () => this.#slot.release(),
+    });
+  }
+
+  /** Passes a body on chunk by chunk, at the pace of its reader, to see that it moves and when it ends. */
+  #pump({ reader, first, length, from, onEnd }: Flow): ReadableStream {
+    const { readable, writable } =
+      length === undefined ? new IdentityTransformStream() : new FixedLengthStream(length);
+    const writer = writable.getWriter();
+    const { signal } = this.#abort;
+    const breakOff = (cause: unknown): void => {
+      reader.cancel(cause).catch(() => {});
+      writer.abort(cause).catch(() => {});
+      onEnd();
+    };
+    signal.addEventListener("abort", () => breakOff(signal.reason));
+    writer.closed.catch(breakOff);
+    const copy = async (): Promise<void> => {
+      for (let chunk = first ?? (await reader.read()).value; chunk; chunk = (await reader.read()).value) {
+        this.#slot.moved(from);
+        await writer.write(chunk);
+      }
+      signal.throwIfAborted();
+      await writer.close();
+    };
+    copy().then(onEnd, breakOff);
+    return readable;
+  }
+}

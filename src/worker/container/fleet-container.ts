@@ -1,0 +1,161 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Exit, Orders, Pass, Report } from "../../core/messages.ts";
+import { type Outcome, toOutcome } from "../../protocol/errors.ts";
+import type { InstanceSize } from "../../protocol/stats.ts";
+import { type Env, identify } from "../bindings.ts";
+import type { Description, ProbeAnswer, Refusal } from "../wire.ts";
+import { Door } from "./door.ts";
+import { ContainerHost } from "./host.ts";
+import { describeClass } from "./launch.ts";
+import { type LivenessOptions, probePath, type ReadinessCheck } from "./probing.ts";
+import type { ScheduledTask } from "./tasks.ts";
+
+export interface StopParams {
+  /** Null if the container never ran, or its end was not seen. */
+  exitCode: number | null;
+  /** `runtime_signal` if a signal ended the app, as the `Container` class has it. */
+  reason: "exit" | "runtime_signal";
+  cause: Exit["cause"];
+  message: string;
+}
+
+export interface ContainerStatus {
+  /** `running` while it starts, and `healthy` once it is ready. */
+  status: "running" | "healthy" | "stopping" | "stopped" | "stopped_with_code";
+  lastChange: number;
+  exitCode?: number;
+}
+
+/**
+ * The Durable Object in front of one container. Extend it, and set the fields and hooks that you need.
+ * Its fleet starts and stops the container, and nothing that you call here does.
+ */
+export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<WorkerEnv> {
+  /** Where requests go, and the app's `PORT`. Default: the first of `requiredPorts`, else 8080. */
+  declare defaultPort?: number;
+  /** Ports that must answer before the container is ready. Each is also in the app's `PORT_<n>`. */
+  declare requiredPorts?: number[];
+  /** All must pass before the container is ready. Default: `defaultPort` answers. */
+  declare readyOn?: ReadinessCheck[];
+  /** What liveness probes ask for, such as `/ping`. Default: the path of the first `isHealthy`, else `/`. */
+  declare pingEndpoint?: string;
+  /** False for an app that serves no HTTP. It then counts as alive until it exits, and can report no jobs. */
+  declare liveness?: LivenessOptions | false;
+  /** A name from `images` in the wrangler config. Needed only if there are several. */
+  declare image?: string;
+  declare instance?: InstanceSize;
+  declare entrypoint?: string[];
+  envVars: Record<string, string> = {};
+  labels: Record<string, string> = {};
+  enableInternet = true;
+  /** @deprecated Use the setting SCALE_DOWN_IDLE_TIME, or SESSION_TTL in `session` mode. */
+  declare sleepAfter?: "sleepAfter is replaced by the setting SCALE_DOWN_IDLE_TIME, or SESSION_TTL in session mode";
+
+  readonly #host: ContainerHost;
+  readonly #door: Door;
+
+  constructor(ctx: DurableObjectState, env: WorkerEnv) {
+    super(ctx, env);
+    this.#host = new ContainerHost(this, ctx, env as Env);
+    this.#door = new Door(this.#host);
+    // This runs after the subclass has set its fields, and before any request.
+    void ctx.blockConcurrencyWhile(async () => {
+      await Promise.resolve();
+      this.#host.resume();
+    });
+  }
+
+  /** Such as `container-7`. The app has it as `FLEET_CONTAINER_ID`. */
+  get containerId(): string {
+    return identify(this.ctx.id).container;
+  }
+
+  /** Runs once the readiness checks have passed, and before the first request. If it throws, the start fails. */
+  onStart(): void | Promise<void> {}
+
+  /** Runs once, however the container ended. */
+  onStop(_params: StopParams): void | Promise<void> {}
+
+  /** Gets a container's failure, before `onStop`, and whatever `onStop` or a scheduled task throws. */
+  onError(error: unknown): unknown {
+    return console.error(`${this.containerId}:`, error);
+  }
+
+  /** The place for `container.interceptOutboundHttp`. Runs before the start, and again if this object restarts. */
+  interceptOutbound(_container: Container): void | Promise<void> {}
+
+  /** An override must end in `super.fetch` or `containerFetch`, with the request's headers. */
+  override fetch(request: Request): Promise<Response> {
+    return this.#door.serve(request, undefined);
+  }
+
+  /** A request to the app, which counts as load until its body ends. 503 if the container is not running. */
+  containerFetch(input: Request | URL | string, port?: number): Promise<Response>;
+  containerFetch(input: Request | URL | string, init?: RequestInit, port?: number): Promise<Response>;
+  containerFetch(
+    input: Request | URL | string,
+    second?: RequestInit | number,
+    third?: number,
+  ): Promise<Response> {
+    const [init, port] = typeof second === "number" ? [undefined, second] : [second, third];
+    const target = input instanceof Request ? input : new URL(input, "http://localhost");
+    return this.#door.serve(new Request(target, init), port);
+  }
+
+  /** Counts `work`, such as an `exec`, as load, so that the container is not stopped under it. */
+  whileBusy<T>(work: () => T | Promise<T>): Promise<T> {
+    return this.#door.whileBusy(work);
+  }
+
+  /** Begins the container's idle time again. */
+  renewActivityTimeout(): void {
+    this.#host.use((keeper, now) => keeper.touch(now));
+  }
+
+  async getState(): Promise<ContainerStatus> {
+    return this.#host.status;
+  }
+
+  /** Calls the method `callback` with `payload`, at a date or in so many seconds. Tasks end with the container. */
+  async schedule<T = string>(when: Date | number, callback: string, payload?: T): Promise<ScheduledTask<T>> {
+    return this.#host.schedule(when, callback, payload as T);
+  }
+
+  async listSchedules<T = string>(callback: string): Promise<ScheduledTask<T>[]> {
+    return this.#host.tasks.of(callback) as ScheduledTask<T>[];
+  }
+
+  deleteSchedules(callback: string): void {
+    this.#host.tasks.remove(this.#host.tasks.of(callback));
+  }
+
+  /** The fleet needs this object's one alarm. Use `schedule`. */
+  override async alarm(): Promise<void> {
+    this.#host.waker.alarmRang();
+  }
+
+  /** @internal */
+  fleetOrders(orders: Orders): Report | undefined {
+    return this.#host.obey(orders);
+  }
+
+  /** @internal */
+  fleetHold(pass: Pass): { hold: string } | Refusal {
+    return this.#door.hold(pass);
+  }
+
+  /** @internal */
+  fleetLend(pass: Pass): Refusal | null {
+    return this.#door.lend(pass);
+  }
+
+  /** @internal */
+  fleetDescribe(): Promise<Outcome<Description>> {
+    return toOutcome(() => describeClass(this, this.ctx.container, this.env as Env));
+  }
+
+  /** @internal */
+  fleetProbe(path: string): Promise<ProbeAnswer> {
+    return probePath(this.#host.runtime.port(undefined), path);
+  }
+}

@@ -1,0 +1,248 @@
+import { Keeper } from "../../core/keeper/keeper.ts";
+import type { Connection } from "../../core/keeper/ledger.ts";
+import type { KeeperEffect, KeeperRecord } from "../../core/keeper/record.ts";
+import type { Details, Exit, Orders, Report, Version } from "../../core/messages.ts";
+import { MINUTE, SECOND } from "../../protocol/duration.ts";
+import { messageOf } from "../../protocol/errors.ts";
+import { coordinatorOf, type Env, identify, workerVersionOf } from "../bindings.ts";
+import { restartIfBehind } from "../code-update.ts";
+import { type Definition, definitionOf } from "../definition.ts";
+import { Waker, withTimeout } from "../timing.ts";
+import { exitFrom } from "./exit.ts";
+import type { ContainerStatus } from "./fleet-container.ts";
+import { Hooks } from "./hooks.ts";
+import { type Fields, mainPortOf } from "./launch.ts";
+import { awaitReadiness, livenessOf, probeLiveness } from "./probing.ts";
+import { loadRecord, type StoredContainer, saveRecord } from "./record.ts";
+import { Runtime } from "./runtime.ts";
+import type { CutReason } from "./slot.ts";
+import { type ScheduledTask, Tasks } from "./tasks.ts";
+
+/** The coordinator wakes a silent object within seconds, so the alarm is for when that is gone too. */
+const ALARM_INTERVAL = MINUTE;
+const REPORT_TIMEOUT = 5 * SECOND;
+const QUIET_BEFORE_RESTART = 2 * SECOND;
+const SURVEY_DELAY = 2 * SECOND;
+const STATUSES = { starting: "running", ready: "healthy", stopping: "stopping", stopped: "stopped" } as const;
+
+/** Runs the core's `Keeper` in a Durable Object: gives it the time, stores its record, and acts for it. */
+export class ContainerHost {
+  readonly fields: Fields;
+  readonly env: Env;
+  readonly runtime: Runtime;
+  readonly tasks: Tasks;
+  readonly waker: Waker;
+  /** How to cut each open connection. */
+  readonly cutters = new Map<Connection, (why: CutReason) => void>();
+  /** Whether Worker code has this object's stub, and so may have calls under way that are not counted. */
+  isLent = false;
+  readonly #ctx: DurableObjectState;
+  readonly #hooks: Hooks;
+  /** There is none before the first orders, nor after the storage is erased. */
+  #keeper: Keeper | undefined;
+  #stored: StoredContainer | undefined;
+  #phase: KeeperRecord["phase"] | undefined;
+  readonly #starting = new AbortController();
+  #notReadyBecause: string | undefined;
+  #surveyed: Partial<Details> = {};
+
+  constructor(fields: Fields, ctx: DurableObjectState, env: Env) {
+    this.fields = fields;
+    this.env = env;
+    this.#ctx = ctx;
+    this.#stored = loadRecord(ctx.storage.kv);
+    this.#phase = this.#stored?.keeper.phase;
+    this.#hooks = new Hooks(fields);
+    this.runtime = new Runtime(fields, ctx, env, (exit) =>
+      this.use((keeper, now) => keeper.exited(exit, now)),
+    );
+    this.tasks = new Tasks(ctx.storage.kv, fields);
+    this.waker = new Waker(ctx.storage, ALARM_INTERVAL, () => this.#tick());
+  }
+
+  get definition(): Definition {
+    return definitionOf(identify(this.#ctx.id).fleet);
+  }
+
+  get status(): ContainerStatus {
+    const exitCode = this.#phase === "stopped" ? (this.#keeper?.record.exit?.code ?? undefined) : undefined;
+    const lastChange = this.#stored?.changedAt ?? 0;
+    if (exitCode !== undefined) return { status: "stopped_with_code", lastChange, exitCode };
+    return { status: STATUSES[this.#phase ?? "stopped"], lastChange };
+  }
+
+  /** Picks up where the object left off. Its connections went with the restart, and its container may have. */
+  resume(): void {
+    if (this.#stored === undefined) return;
+    const record = this.#stored.keeper;
+    this.#keeper = new Keeper(this.fields.containerId, record, livenessOf(this.fields), Date.now());
+    if (this.runtime.isRunning) {
+      this.runtime.watch();
+      this.#hooks.run(() => this.runtime.intercept());
+      if (record.phase === "starting") void this.#start(undefined);
+      else this.#survey();
+    }
+    const gone: Exit = { cause: "vanished", code: null, message: "it was gone when its object restarted" };
+    this.use((keeper, now) => this.runtime.isRunning || keeper.exited(gone, now));
+  }
+
+  obey(orders: Orders): Report | undefined {
+    if (this.#keeper === undefined) {
+      this.#keeper = Keeper.create(this.fields.containerId, orders, livenessOf(this.fields), Date.now());
+      // An object's calls inherit the depth of the last call to it, which the platform limits. Without an
+      // alarm to begin afresh, each container would be two calls deeper than the one that it replaces.
+      this.waker.setAlarm(Date.now() + SECOND);
+    }
+    this.use((keeper, now) => keeper.obey(orders, now));
+    return this.report();
+  }
+
+  report(): Report | undefined {
+    return this.use((keeper, now) => this.#annotated(keeper.report(now)));
+  }
+
+  schedule<T>(when: Date | number, callback: string, payload: T): ScheduledTask<T> {
+    const task = this.tasks.add(when, callback, payload, Date.now());
+    this.use(() => {});
+    return task;
+  }
+
+  /** This runs for every message and chunk, and nothing follows from it. */
+  moved(connection: Connection, from: "app" | "client"): void {
+    this.#keeper?.moved(connection, from, Date.now());
+  }
+
+  /** Calls the keeper, if there is one, and carries out what follows. */
+  use<T>(call: (keeper: Keeper, now: number) => T): T | undefined {
+    const keeper = this.#keeper;
+    if (keeper === undefined) return undefined;
+    const now = Date.now();
+    const result = call(keeper, now);
+    const { record, effects } = keeper.takeOutput();
+    if (record) this.#save(record, now);
+    for (const effect of effects) this.#perform(effect);
+    this.waker.wakeAt(Math.min(this.#keeper?.wakeAt ?? Infinity, this.tasks.dueAt), now);
+    return result;
+  }
+
+  #tick(): void {
+    for (const task of this.tasks.takeDue(Date.now())) this.#hooks.run(task);
+    this.use((keeper, now) => keeper.tick(now));
+  }
+
+  #save(keeper: KeeperRecord, now: number): void {
+    const changedAt = keeper.phase === this.#phase ? (this.#stored?.changedAt ?? now) : now;
+    this.#phase = keeper.phase;
+    this.#stored = { ...this.#stored, keeper, changedAt };
+    saveRecord(this.#ctx.storage.kv, this.#stored);
+    if (keeper.phase !== "starting") this.#starting.abort();
+  }
+
+  #perform(effect: KeeperEffect): unknown {
+    switch (effect.type) {
+      case "start":
+        return this.#start(effect.version);
+      case "probe":
+        return this.#probe();
+      case "report":
+        return this.#send(this.#annotated(effect.report));
+      case "cut":
+        return this.cutters.get(effect.connection)?.(effect.why);
+      case "terminate":
+        return this.runtime.terminate();
+      case "destroy":
+        return this.runtime.destroy();
+      case "ended":
+        return this.#hooks.ended(this.#explained(effect.exit));
+      case "erase":
+        return this.#erase();
+    }
+  }
+
+  /** With no version, it goes on with a start that a restart of the object interrupted. */
+  async #start(version: Version | undefined): Promise<void> {
+    const { runtime, fields } = this;
+    const { signal } = this.#starting;
+    try {
+      const launch = version && runtime.launchFor(version);
+      if (launch) {
+        // A start is recorded before it is tried.
+        await this.#ctx.storage.sync();
+        await runtime.intercept();
+        if (signal.aborted) return;
+        runtime.start(launch);
+      }
+      await awaitReadiness(
+        fields,
+        mainPortOf(fields),
+        { signal, port: (port) => runtime.port(port) },
+        (why) => {
+          this.#notReadyBecause = why;
+        },
+      );
+      this.#notReadyBecause = "onStart has not returned";
+      if (signal.aborted) return;
+      await fields.onStart();
+      const { image = null, instance = null, labels } = launch ?? { ...fields, image: null };
+      const details = { image, instance, labels, location: this.definition.locationHint ?? null };
+      this.use((keeper, now) => keeper.ready(details, now));
+      this.#survey();
+    } catch (error) {
+      this.#notReadyBecause = undefined;
+      const cause = exitFrom(error).cause === "refused" ? "refused" : "never-ready";
+      this.use((keeper, now) => keeper.fail(cause, `its start failed: ${messageOf(error)}`, now));
+    }
+  }
+
+  /** Not at once, when the container's first requests are waiting. */
+  #survey(): void {
+    setTimeout(async () => {
+      this.#surveyed = await this.runtime.survey();
+    }, SURVEY_DELAY);
+  }
+
+  async #probe(): Promise<void> {
+    const outcome = await probeLiveness(this.fields, (port) => this.runtime.port(port));
+    this.use((keeper, now) => keeper.probed(outcome, now));
+  }
+
+  async #send(report: Report): Promise<void> {
+    const deliver = async () =>
+      withTimeout(coordinatorOf(this.env, this.definition).report(report), REPORT_TIMEOUT);
+    const answer = await deliver().catch(() => undefined);
+    this.use((keeper, now) => keeper.reported(answer?.orders, now));
+    const versions = { own: workerVersionOf(this.env), peer: answer?.workerVersion ?? null };
+    const wasQuiet = report.jobs > 0 || report.at - (report.idleSince ?? report.at) >= QUIET_BEFORE_RESTART;
+    await restartIfBehind(
+      this.#ctx,
+      versions,
+      () =>
+        wasQuiet && this.#phase === "ready" && this.cutters.size === 0 && !this.isLent && !this.#hooks.isBusy,
+    );
+  }
+
+  /** Adds what the core cannot know. */
+  #annotated(report: Report): Report {
+    const { details, exit } = report;
+    return {
+      ...report,
+      details: details && { ...details, ...this.#surveyed },
+      exit: exit && this.#explained(exit),
+    };
+  }
+
+  #explained(exit: Exit): Exit {
+    const why = exit.cause === "never-ready" ? this.#notReadyBecause : undefined;
+    return why === undefined ? exit : { ...exit, message: `${exit.message}: ${why}` };
+  }
+
+  /** The keeper asks again each second, for as long as this declines. */
+  #erase(): unknown {
+    if (this.runtime.isRunning) return this.runtime.destroy();
+    if (this.#hooks.isBusy) return;
+    this.#keeper = undefined;
+    this.#stored = undefined;
+    this.tasks.remove();
+    return this.#ctx.storage.deleteAll();
+  }
+}

@@ -1,0 +1,28 @@
+import type { KeeperRecord } from "../../core/keeper/record.ts";
+import { FleetError } from "../../protocol/errors.ts";
+
+const KEY = "fleet:container";
+const FORMAT = 1;
+
+export interface StoredContainer {
+  keeper: KeeperRecord;
+  /** When its phase last changed. */
+  changedAt: number;
+}
+
+/** `readableFrom` is the oldest format whose code can use it, as in the coordinator's storage. */
+type Stored = StoredContainer & { format: number; readableFrom: number };
+
+export function loadRecord(kv: SyncKvStorage): StoredContainer | undefined {
+  const stored = kv.get<Stored>(KEY);
+  if (stored === undefined || stored.readableFrom <= FORMAT) return stored;
+  throw new FleetError(
+    "incompatible",
+    `This container's state has format ${stored.format}, and this release of cf-fleetctl reads up to ${FORMAT}. Upgrade it and deploy.`,
+  );
+}
+
+/** Fields that a later release has added stay as they were loaded. */
+export function saveRecord(kv: SyncKvStorage, record: StoredContainer): void {
+  kv.put<Stored>(KEY, { format: FORMAT, readableFrom: FORMAT, ...record });
+}

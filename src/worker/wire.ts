@@ -1,0 +1,80 @@
+// The calls between the gateway and the two kinds of object. After a deploy, neighbouring releases make
+// them to each other: add methods and optional fields, and change none.
+import type { Launch, Orders, Pass, Placement, PlacementRequest, Report } from "../core/messages.ts";
+import type { AdminMethod, ProbeResult } from "../protocol/admin.ts";
+import type { Outcome } from "../protocol/errors.ts";
+
+/** Carries an `Envelope` from the gateway to a container's object. */
+export const ENVELOPE_HEADER = "x-fleet-envelope";
+/** Marks an answer from a container's object as a `Refusal`. The app has not seen the request. */
+export const REFUSAL_HEADER = "x-fleet-refused";
+export const CONTAINER_HEADER = "x-fleet-container";
+
+export interface Envelope extends Pass {
+  /** Proves that the gateway wrote this, and not a client whose request Worker code passed to a stub. */
+  seal: string;
+  port?: number | undefined;
+  /** The slot that `fleetHold` has taken for this request. */
+  hold?: string | undefined;
+}
+
+export interface Refusal {
+  /** For the coordinator, which would otherwise go on sending requests there. */
+  refused: Report | null;
+}
+
+export interface Caller {
+  workerVersion: string | null;
+}
+
+export type PlaceRequest = PlacementRequest & { refusal?: Report | null | undefined };
+export type PlaceAnswer = Placement | { waiter: string };
+
+export interface CoordinatorApi {
+  /** Answers at once. A request that has to wait gets a name to `collect` its placement by. */
+  place(caller: Caller, requests: PlaceRequest[]): Promise<Outcome<PlaceAnswer[]>>;
+  /** Null if the coordinator has restarted since, and no longer knows the waiter. */
+  collect(caller: Caller, waiter: string): Promise<Outcome<Placement | null>>;
+  release(caller: Caller, session: string): Promise<Outcome<boolean>>;
+  admin(caller: Caller, method: AdminMethod, request: unknown): Promise<Outcome<unknown>>;
+  report(report: Report): Promise<Caller & { orders: Orders }>;
+}
+
+export interface Description extends Caller {
+  launch: Launch;
+  warnings: string[];
+}
+
+export type ProbeAnswer = Pick<ProbeResult, "status" | "latency" | "error">;
+
+export interface ContainerApi {
+  fetch(url: string, init: RequestInit): Promise<Response>;
+  fleetOrders(orders: Orders): Promise<Report>;
+  /** Takes a slot before a body is sent that could not be sent again. */
+  fleetHold(pass: Pass): Promise<{ hold: string } | Refusal>;
+  /** Admits a session whose Worker code is going to call the object itself. */
+  fleetLend(pass: Pass): Promise<Refusal | null>;
+  fleetDescribe(): Promise<Outcome<Description>>;
+  fleetProbe(path: string): Promise<ProbeAnswer>;
+}
+
+/** JSON that a header can carry, whatever text is in it. */
+export function headerJson(value: unknown): string {
+  return JSON.stringify(value).replace(
+    /[^\x20-\x7e]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+/** The length that a message declares for its body, if it does. */
+export function declaredLength(headers: Headers): number | undefined {
+  const length = headers.get("content-length");
+  return length !== null && /^\d+$/.test(length) ? Number(length) : undefined;
+}
+
+/** A body up to this long is cheaper to hold than to stream. */
+export const SMALL_BODY = 64 * 1024;
+
+export function isUpgrade(request: Request): boolean {
+  return request.headers.get("upgrade")?.toLowerCase() === "websocket";
+}
