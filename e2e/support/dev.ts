@@ -78,9 +78,12 @@ export async function startDev(project: { root: string }, options: DevOptions = 
     output: () => output,
     processes: () => processesOf(mark),
     containers: () =>
-      processesOf(mark).flatMap(({ containerId, pid, leader }) =>
-        containerId && leader ? [{ containerId, pid }] : [],
-      ),
+      processesOf(mark)
+        .flatMap(({ containerId, pid, leader }) => (containerId && leader ? [{ containerId, pid }] : []))
+        // What `exec` starts leads a group too, but comes later.
+        .filter(
+          (one, index, all) => all.findIndex((other) => other.containerId === one.containerId) === index,
+        ),
     stop: () => end(pid, "SIGINT"),
     kill: (target = "process") => end(target === "group" ? -pid : pid, "SIGKILL"),
   };
