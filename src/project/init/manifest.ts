@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { type ParseError, parse } from "jsonc-parser";
 import own from "../../../package.json" with { type: "json" };
@@ -8,7 +8,7 @@ import { lineAt } from "../edit/text.ts";
 import { ancestors } from "../locate.ts";
 import { shown } from "./changes.ts";
 import type { Draft } from "./draft.ts";
-import { vendorPackage } from "./vendor.ts";
+import { VENDOR_FOLDER, vendorPackage } from "./vendor.ts";
 
 const SECTIONS = ["dependencies", "devDependencies"] as const;
 
@@ -88,6 +88,18 @@ export function addDependency(draft: Draft, file: string): void {
   const spec = manifest[section]?.[own.name];
   if (spec !== undefined && survivesClone(spec, path.dirname(file))) return;
   draft.set([section, own.name], vendorPackage(draft.changes, path.dirname(file)), file);
+  copyIntoImage(draft, path.join(path.dirname(file), "Dockerfile"));
+}
+
+/** An image that installs from this package.json, having copied only that, would now miss the tarball. */
+function copyIntoImage(draft: Draft, dockerfile: string): void {
+  if (!existsSync(dockerfile)) return;
+  const text = readFileSync(dockerfile, "utf8");
+  if (!/^\s*COPY\s(.*\s)?(\.\/)?package(\*|\.json)/im.test(text) || text.includes(VENDOR_FOLDER)) return;
+  draft.manualSteps.push({
+    where: `to ${shown(dockerfile)}, where it copies package.json`,
+    lines: [`COPY ${VENDOR_FOLDER} ${VENDOR_FOLDER}`],
+  });
 }
 
 function survivesClone(spec: string, folder: string): boolean {

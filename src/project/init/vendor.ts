@@ -8,7 +8,7 @@ import { packageRoot } from "../package-root.ts";
 import { type Changes, portablePath } from "./changes.ts";
 
 /** Not `vendor`, which means something to Go and which many projects ignore. */
-const FOLDER = "vendored";
+export const VENDOR_FOLDER = "vendored";
 /** A tar header's room for a name. */
 const LONGEST_NAME = 100;
 
@@ -17,12 +17,12 @@ export function vendorPackage(changes: Changes, folder: string): string {
   const { name, version, tar } = packRunningPackage();
   // Package managers cache by path, so other content gets another name.
   const file = `${name}-${version}-${createHash("sha256").update(tar).digest("hex").slice(0, 8)}.tgz`;
-  changes.offer(path.join(folder, FOLDER, file), gzipSync(tar));
+  changes.offer(path.join(folder, VENDOR_FOLDER, file), gzipSync(tar));
   changes.offer(
-    path.join(folder, FOLDER, ".gitignore"),
+    path.join(folder, VENDOR_FOLDER, ".gitignore"),
     "# Installs need this package, even where tarballs are ignored.\n!*.tgz\n",
   );
-  return `file:${FOLDER}/${file}`;
+  return `file:${VENDOR_FOLDER}/${file}`;
 }
 
 /** What `npm pack` would make, without its second or two and without running a build. */

@@ -80,6 +80,16 @@ describe("a Dockerfile", () => {
     expect(project.snapshot()).not.toHaveProperty("container");
   });
 
+  test.each([
+    ["COPY package*.json ./", ["COPY vendored vendored"]],
+    ["COPY --chown=node package.json yarn.lock ./", ["COPY vendored vendored"]],
+    ["COPY app/package.json ./", []],
+    ["COPY . .", []],
+  ])("with %s is told to add %j, so that its install still works", async (copy, lines) => {
+    const { manualSteps } = await workerWith({}, { Dockerfile: `FROM node\n${copy}\nRUN npm ci\n` }).init();
+    expect(manualSteps.flatMap((step) => step.lines)).toEqual(lines);
+  });
+
   test("gives way to a template that is asked for", async () => {
     const project = workerWith({}, { Dockerfile: "FROM b\n" });
     await project.init({ template: "python" });
