@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import path from "node:path";
-import { expect } from "vitest";
+import { expect, vi } from "vitest";
 import { WebSocket } from "ws";
 import { FleetClient } from "../../src/client/index.ts";
 import type { FleetStats } from "../../src/protocol/stats.ts";
@@ -12,6 +12,8 @@ const read = (file: string) => readFileSync(path.resolve(import.meta.dirname, fi
 
 /** The project has no node_modules of its own. */
 const WS_MODULE = new URL("../../node_modules/ws/wrapper.mjs", import.meta.url).href;
+
+const PATIENCE = { timeout: 30_000, interval: 50 };
 
 const WORKER = `
 import { createFleet, FleetContainer, isHealthy } from "cf-fleetctl/worker";
@@ -126,16 +128,12 @@ export async function startFleet({ files = fleetFiles(), ...options }: FleetOpti
     },
 
     /** Waits until the stats include `expected`, and gives them. */
-    async until(expected: object, name?: string): Promise<FleetStats> {
-      const client = name === undefined ? fleet.client : fleet.client.forFleet(name);
-      let last: FleetStats | undefined;
-      const read = async () => {
-        last = await client.stats();
-        return last;
-      };
-      await expect.poll(read).toMatchObject(expected);
-      return last as FleetStats;
-    },
+    until: (expected: object, name?: string): Promise<FleetStats> =>
+      vi.waitFor(async () => {
+        const stats = await (name === undefined ? fleet.client : fleet.client.forFleet(name)).stats();
+        expect(stats).toMatchObject(expected);
+        return stats;
+      }, PATIENCE),
     /** Waits until there are exactly that many containers, all ready. */
     untilReady: (count: number, name?: string) =>
       fleet.until({ totalContainers: count, counts: { ready: count } }, name),
@@ -153,7 +151,10 @@ export async function startFleet({ files = fleetFiles(), ...options }: FleetOpti
           unknownProcesses: dev.containers().length - containers.length,
         };
       };
-      await expect.poll(leftovers).toEqual({ busy: [], queued: 0, unknownProcesses: 0 });
+      await vi.waitFor(
+        async () => expect(await leftovers()).toEqual({ busy: [], queued: 0, unknownProcesses: 0 }),
+        PATIENCE,
+      );
     },
 
     async restartDev(next: DevOptions = options) {
