@@ -14,7 +14,7 @@ import type {
   WarmRequest,
 } from "../protocol/admin.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
-import { FleetError } from "../protocol/errors.ts";
+import { FleetError, quote } from "../protocol/errors.ts";
 import type { EventPage, FleetEvent } from "../protocol/events.ts";
 import type { FleetHistory, FleetStats, Schedule, ScheduleStats, WarmHold } from "../protocol/stats.ts";
 import { Connection, type ConnectionOptions } from "./connection.ts";
@@ -46,6 +46,15 @@ export interface WaitOptions extends FollowOptions {
   timedOut?: ((last: FleetStats | undefined) => FleetError) | undefined;
 }
 
+/** Node fires a timer at once if it is any longer. */
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
+
+function checkedTimeout(timeout: number): number {
+  if (Number.isInteger(timeout) && timeout > 0 && timeout <= LONGEST_TIMEOUT) return timeout;
+  const hint = `It must be a whole number of milliseconds from 1 to ${LONGEST_TIMEOUT}.`;
+  throw new FleetError("usage", `timeout cannot be ${quote(timeout)}.`, hint);
+}
+
 /** The admin API of one fleet. Every failure is a `FleetError`, or the reason of an aborted signal. */
 export class FleetClient {
   readonly #options: FleetClientOptions;
@@ -55,7 +64,7 @@ export class FleetClient {
   constructor(options: FleetClientOptions) {
     this.#options = options;
     this.#connection = new Connection(options);
-    this.#timeout = options.timeout ?? 20 * SECOND;
+    this.#timeout = checkedTimeout(options.timeout ?? 20 * SECOND);
   }
 
   get origin(): string {
@@ -152,7 +161,7 @@ export class FleetClient {
 
   /** Watches until `isDone` is true, and gives those stats. `isDone` may throw to give up. */
   async waitFor(isDone: (stats: FleetStats) => boolean, options: WaitOptions = {}): Promise<FleetStats> {
-    const deadline = options.timeout ? AbortSignal.timeout(options.timeout) : undefined;
+    const deadline = options.timeout ? AbortSignal.timeout(checkedTimeout(options.timeout)) : undefined;
     const signal = AbortSignal.any(
       [deadline, this.#withSignal(options).signal].filter((each) => each !== undefined),
     );

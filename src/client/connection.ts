@@ -17,6 +17,7 @@ export interface ConnectionOptions {
 /** Authenticated HTTP and WebSockets to one fleet. It follows no redirect, so the token goes nowhere else. */
 export class Connection {
   readonly origin: string;
+  hasAnswered = false;
   readonly #rpcUrl: URL;
   readonly #headers: Record<string, string>;
   readonly #dispatcher: Dispatcher;
@@ -26,8 +27,8 @@ export class Connection {
     this.#rpcUrl.pathname += "/rpc";
     if (fleet !== undefined) this.#rpcUrl.searchParams.set("fleet", fleet);
     this.origin = this.#rpcUrl.origin;
-    this.#headers = checkedHeaders(headers ?? {}, token.trim());
-    this.#dispatcher = isLoopback(this.#rpcUrl) ? new Agent() : new EnvHttpProxyAgent();
+    this.#headers = checkedHeaders(headers ?? {}, String(token ?? "").trim());
+    this.#dispatcher = isLoopback(this.#rpcUrl) ? new Agent() : proxyAgent();
   }
 
   async post(body: string, signal: AbortSignal): Promise<string> {
@@ -36,6 +37,7 @@ export class Connection {
       const response = await request(this.#rpcUrl, options);
       const text = await response.body.text();
       this.#check(response, text);
+      this.hasAnswered = true;
       return text;
     } catch (error) {
       signal.throwIfAborted();
@@ -50,7 +52,9 @@ export class Connection {
   unreachable(cause: unknown): FleetError {
     const code = (cause as NodeJS.ErrnoException | undefined)?.code;
     const reason = NETWORK_FAULTS[code ?? ""] ?? (messageOf(cause) || code);
-    const hint = isLoopback(this.#rpcUrl) ? "Is `fleetctl dev` running?" : "Check the URL and your network.";
+    const hint = isLoopback(this.#rpcUrl)
+      ? "Is `fleetctl dev` running?"
+      : `Check the URL and your ${proxyVariable() ?? "network"}.`;
     return new FleetError("unreachable", `Cannot reach the fleet at ${this.origin}: ${reason}.`, hint, {
       cause,
     });
@@ -89,6 +93,23 @@ export class Connection {
         ? "Redirects are not followed. Behind Cloudflare Access, pass its service token with --header."
         : "Check the URL, and that the Worker passes this path to the fleet.";
     return new FleetError("not_found", `${answer}, but not as a fleet does.`, hint);
+  }
+}
+
+function proxyVariable(): string | undefined {
+  return ["https_proxy", "HTTPS_PROXY", "http_proxy", "HTTP_PROXY"].find((name) => process.env[name]);
+}
+
+function proxyAgent(): Dispatcher {
+  try {
+    return new EnvHttpProxyAgent();
+  } catch {
+    // The value is left out, since a proxy's URL often holds a password.
+    throw new FleetError(
+      "usage",
+      `${proxyVariable()} is not the URL of a proxy.`,
+      "It should look like http://proxy.example.com:3128.",
+    );
   }
 }
 

@@ -14,8 +14,10 @@ export interface FollowOptions {
   onReconnect?: (() => void) | undefined;
 }
 
-const FIRST_RETRY_DELAY = SECOND / 4;
-const LONGEST_RETRY_DELAY = 5 * SECOND;
+/** A fleet with no news holds a call for a few seconds, which a short timeout must not take for silence. */
+const LONGEST_HOLD = 10 * SECOND;
+const FIRST_RETRY_DELAY = SECOND / 10;
+const LONGEST_RETRY_DELAY = 3 * SECOND;
 
 /**
  * Repeats `next` over one WebSocket, and reconnects when that breaks. The fleet holds each call until
@@ -28,29 +30,36 @@ export async function* follow<T>(
   next: (call: Call, isFirst: boolean) => Promise<T>,
 ): AsyncGenerator<T, never> {
   const bounds = { timeout, signal };
-  let failures = 0;
-  for (let hasConnected = false; ; ) {
+  let hasConnected = false;
+  let isLost = false;
+  for (let failures = 0; ; failures++) {
     let socket: ReturnType<typeof callOverSocket> | undefined;
     try {
       // A failed upgrade hides its status, so the first call goes by HTTP, where errors explain themselves.
       let value = await next(callOverHttp(connection, bounds), true);
-      (hasConnected ? onReconnect : onConnect)?.();
-      hasConnected = true;
+      if (isLost) onReconnect?.();
+      if (!hasConnected) onConnect?.();
+      [hasConnected, isLost] = [true, false];
       for (;;) {
         yield value;
-        socket ??= callOverSocket(connection, bounds);
+        socket ??= callOverSocket(connection, { signal, timeout: Math.max(timeout, LONGEST_HOLD) });
         value = await next(socket.call, false);
         failures = 0;
       }
     } catch (error) {
       signal?.throwIfAborted();
-      if (!(hasConnected && error instanceof FleetError && error.code === "unreachable")) throw error;
-      if (socket) onDisconnect?.(error);
+      // A fleet that has never answered is more likely a wrong URL than an outage.
+      if (!(connection.hasAnswered && error instanceof FleetError && error.code === "unreachable"))
+        throw error;
+      // Sockets end as a matter of course. The fleet is lost only when the next try fails too.
+      if (!isLost && socket === undefined) {
+        isLost = true;
+        onDisconnect?.(error);
+      }
     } finally {
       socket?.close();
     }
-    const delay = Math.min(FIRST_RETRY_DELAY * 2 ** failures++, LONGEST_RETRY_DELAY);
-    await pause(delay, signal);
+    await pause(Math.min(FIRST_RETRY_DELAY * 2 ** failures, LONGEST_RETRY_DELAY), signal);
   }
 }
 

@@ -30,7 +30,7 @@ export const warm = defineCommand({
     if (args.stop) return unwarm(await beginOperation(args, context));
     const request = {
       count: readFlag("The count", count(1, MOST_CONTAINERS), args.count),
-      duration: readFlag("--for", duration(SECOND, 7 * DAY), args.for ?? "15m"),
+      duration: readFlag("--for", duration(SECOND, 30 * DAY), args.for ?? "15m"),
     };
     await warm(request, await beginOperation(args, context));
   },

@@ -3,7 +3,6 @@ import { stripVTControlCharacters } from "node:util";
 import { spawnWrangler } from "../deploy/wrangler.ts";
 import type { Project } from "../project/locate.ts";
 import { FleetError } from "../protocol/errors.ts";
-import { EVENT_TYPES } from "../protocol/events.ts";
 import { logLine } from "../ui/events.ts";
 import type { Output } from "../ui/output.ts";
 import { plain } from "../ui/text.ts";
@@ -27,8 +26,7 @@ interface WorkerEntry {
 
 /** The coordinator logs its lifecycle events, which `tail` has already shown. */
 function isFleetEvent([first]: unknown[]): boolean {
-  const { fleet, type } = Object(first);
-  return fleet !== undefined && EVENT_TYPES.includes(type);
+  return typeof first === "string" && /^\{"fleet":.*"seq":\d+/.test(first);
 }
 
 function entriesOf({ eventTimestamp, entrypoint, event, logs = [], exceptions = [] }: Trace): WorkerEntry[] {

@@ -1,6 +1,6 @@
 // What the dashboard knows about a fleet, kept current over the client's one WebSocket.
 import type { FleetClient } from "../../client/client.ts";
-import { HOUR, MINUTE } from "../../protocol/duration.ts";
+import { HOUR, MINUTE, SECOND } from "../../protocol/duration.ts";
 import type { FleetEvent } from "../../protocol/events.ts";
 import type { FleetHistory, FleetStats } from "../../protocol/stats.ts";
 
@@ -11,16 +11,23 @@ export interface Picture {
   /** On this machine's clock, which need not agree with the fleet's. */
   receivedAt: number;
   /** True while the fleet is out of reach. */
-  isStale: boolean;
+  isLost: boolean;
   history: FleetHistory;
   events: FleetEvent[];
+}
+
+/** A fleet answers every few seconds even when nothing changes. */
+const LONGEST_SILENCE = 12 * SECOND;
+
+export function isStale({ isLost, receivedAt }: Picture): boolean {
+  return isLost || Date.now() - receivedAt > LONGEST_SILENCE;
 }
 
 const HISTORY = { last: 10 * MINUTE };
 
 export async function firstPicture(client: FleetClient): Promise<Picture> {
   const [stats, history] = await Promise.all([client.stats(), client.history(HISTORY)]);
-  return { stats, history, receivedAt: Date.now(), isStale: false, events: [] };
+  return { stats, history, receivedAt: Date.now(), isLost: false, events: [] };
 }
 
 /** Keeps `picture` current until `signal` aborts or the fleet refuses, and then rejects. */
@@ -35,8 +42,8 @@ export async function keepCurrent(
     onChange();
   };
   await Promise.all([
-    each(client.watch({ signal, onDisconnect: () => update({ isStale: true }) }), (stats) =>
-      update({ stats, receivedAt: Date.now(), isStale: false }),
+    each(client.watch({ signal, onDisconnect: () => update({ isLost: true }) }), (stats) =>
+      update({ stats, receivedAt: Date.now(), isLost: false }),
     ),
     each(client.watchHistory({ signal, ...HISTORY }), (history) => update({ history })),
     each(client.tail({ signal, last: HOUR }), (event) =>

@@ -3,7 +3,7 @@ import { formatAge, loadBar } from "../containers.ts";
 import { describeCost, describeCounts, describeLoad, notices } from "../summary.ts";
 import { truncate, widthOf } from "../table.ts";
 import { plain } from "../text.ts";
-import type { Picture } from "./feed.ts";
+import { isStale, type Picture } from "./feed.ts";
 
 const MOST_NOTICES = 3;
 
@@ -12,15 +12,11 @@ function spread(left: string, right: string, width: number): string {
   return left + " ".repeat(Math.max(2, width - widthOf(left) - widthOf(right))) + right;
 }
 
-function titleLine(
-  { stats, isStale, receivedAt }: Picture,
-  origin: string,
-  width: number,
-  style: ChalkInstance,
-): string {
+function titleLine(picture: Picture, origin: string, width: number, style: ChalkInstance): string {
+  const { stats, receivedAt } = picture;
   const badge = style.inverse.bold(` ${truncate(plain(stats.fleet), 20)} `);
   const version = `${style.dim("version")} ${plain(stats.version ?? "none")}`;
-  const status = isStale
+  const status = isStale(picture)
     ? style.inverse.red(` STALE ${formatAge(Date.now() - receivedAt)}, reconnecting `)
     : `${version}  ${style.green("● live")}`;
   const room = Math.max(1, width - widthOf(badge) - widthOf(status) - 3);

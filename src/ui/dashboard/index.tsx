@@ -6,7 +6,7 @@ import type { Target } from "../../project/target.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import { FleetError, messageOf } from "../../protocol/errors.ts";
 import { Controls } from "./controls.ts";
-import { firstPicture, keepCurrent } from "./feed.ts";
+import { firstPicture, isStale, keepCurrent } from "./feed.ts";
 import { Screen, type ScreenProps } from "./screen.tsx";
 
 /** A busy fleet changes faster than anyone reads. */
@@ -102,7 +102,7 @@ export async function runDashboard(
 
   function onKeys(keys: string[]): void {
     if (keys.includes("interrupt")) ending.reject(new FleetError("interrupted", "Interrupted."));
-    else for (const key of keys) controls.press(key, picture.stats, picture.isStale);
+    else for (const key of keys) controls.press(key, picture.stats, isStale(picture));
     redraw();
   }
 
@@ -111,6 +111,8 @@ export async function runDashboard(
     return <App picture={picture} controls={controls} origin={client.origin} style={style} onKeys={onKeys} />;
   }
 
+  // Ink does this only after its first frame, and a key pressed before that would be echoed.
+  process.stdin.setRawMode(true);
   const ink = render(app(), {
     alternateScreen: true,
     interactive: true,
@@ -127,6 +129,7 @@ export async function runDashboard(
     clearInterval(clock);
     clearTimeout(redrawTimer);
     ink.unmount();
+    if (process.stdin.isRaw) process.stdin.setRawMode(false);
     await exited;
   }
 }

@@ -14,7 +14,7 @@ import { plain } from "../text.ts";
 import { chartLines } from "./charts.ts";
 import type { Controls } from "./controls.ts";
 import { detailLines } from "./details.ts";
-import type { Picture } from "./feed.ts";
+import { isStale, type Picture } from "./feed.ts";
 import { footerLine, helpLines } from "./footer.ts";
 import { headerLines } from "./header.ts";
 import type { Listing } from "./listing.ts";
@@ -99,7 +99,7 @@ export function Screen({ picture, controls, origin, style, columns, rows }: Scre
   // Ages go on between updates, but stand still with everything else once the data is stale.
   const stats = {
     ...picture.stats,
-    now: picture.stats.now + (picture.isStale ? 0 : Date.now() - picture.receivedAt),
+    now: picture.stats.now + (isStale(picture) ? 0 : Date.now() - picture.receivedAt),
   };
   const { listing, panel } = controls;
   const header = headerLines({ ...picture, stats }, origin, columns, style);
