@@ -10,7 +10,7 @@ import { DAY } from "../protocol/duration.ts";
 import { Alarm } from "./clock.ts";
 import type { Policy, Visitor, World } from "./play.ts";
 
-export const VERSION: Version = {
+const VERSION: Version = {
   id: "simulated",
   launch: { env: {}, labels: {}, enableInternet: false },
   workerVersion: null,
@@ -18,6 +18,8 @@ export const VERSION: Version = {
 const DETAILS: Details = { image: null, instance: null, location: null, labels: {} };
 /** Routine probes of an app that never fails would change nothing. */
 const LIVENESS = { ...DEFAULT_LIVENESS, interval: DAY };
+/** That of a UUID. */
+const SESSION_ID_LENGTH = 36;
 
 interface Container {
   id: string;
@@ -31,10 +33,21 @@ interface Waiter {
   session: string | undefined;
 }
 
-export const fleetctlPolicy: Policy = (world) => {
-  const host = new CoreHost(world);
-  return (visitor) => host.arrive(visitor);
-};
+export interface HostOptions {
+  /** A subclass can watch what the coordinator is asked. */
+  Coordinator: typeof Fleet;
+  /** Sessions are WebSockets with ids. That is more work for the coordinator, and seldom another outcome. */
+  sticky: boolean;
+}
+
+export function hostedPolicy(options: HostOptions): Policy {
+  return (world) => {
+    const host = new CoreHost(world, options);
+    return (visitor) => host.arrive(visitor);
+  };
+}
+
+export const fleetctlPolicy = hostedPolicy({ Coordinator: Fleet, sticky: false });
 
 class CoreHost {
   readonly #world: World;
@@ -42,12 +55,14 @@ class CoreHost {
   readonly #alarm: Alarm;
   readonly #containers = new Map<string, Container>();
   readonly #waiters = new Map<number, Waiter>();
+  readonly #isSticky: boolean;
   #arrivals = 0;
 
-  constructor(world: World) {
+  constructor(world: World, { Coordinator, sticky }: HostOptions) {
     const { clock, settings } = world;
     this.#world = world;
-    this.#fleet = new Fleet(
+    this.#isSticky = sticky || settings.routingMode === "session";
+    this.#fleet = new Coordinator(
       { code: { ...settings } },
       { fleet: undefined, members: [], sessions: [] },
       clock.now,
@@ -60,10 +75,9 @@ class CoreHost {
     this.#flushFleet();
   }
 
-  /** Each session comes once, so its id matters only where it gets a container of its own. */
   arrive(visitor: Visitor): void {
-    const needsId = this.#world.settings.routingMode === "session";
-    this.#place({ visitor, session: needsId ? String(++this.#arrivals) : undefined });
+    const session = this.#isSticky ? String(++this.#arrivals).padStart(SESSION_ID_LENGTH, "0") : undefined;
+    this.#place({ visitor, session });
   }
 
   #place(waiter: Waiter): void {
@@ -92,7 +106,8 @@ class CoreHost {
 
   #enter(waiter: Waiter, container: Container, ticket: Ticket): void {
     const { clock } = this.#world;
-    const connection = container.keeper.admit({ session: waiter.session, ticket }, "work", clock.now);
+    const kind = this.#isSticky ? "websocket" : "work";
+    const connection = container.keeper.admit({ session: waiter.session, ticket }, kind, clock.now);
     this.#flushKeeper(container);
     if (connection === undefined) {
       clock.at(clock.now, () => this.#place(waiter));

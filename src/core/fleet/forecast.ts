@@ -22,7 +22,7 @@ interface Window {
 
 /**
  * `HEADROOM=auto`: free slots for the rise in demand that can be expected during one start. Demand that
- * swings under a steady peak needs them in its troughs. Only growing demand needs them at its peak too.
+ * swings under a steady peak needs them in its troughs. Only growing demand needs many at its peak too.
  */
 export class Forecast {
   #past: Window[] = [];
@@ -41,7 +41,8 @@ export class Forecast {
 
   get slots(): number {
     const { high, rise, excess } = this.#usual;
-    const toNextPeak = Math.max(0, high - this.#demand) + excess * MARGIN;
+    // Chance alone, which goes with the square root of a count, sets a new peak now and then.
+    const toNextPeak = Math.max(0, high - this.#demand) + Math.max(excess * MARGIN, Math.sqrt(rise));
     return Math.max(this.#inherited, Math.ceil(Math.min(rise * MARGIN, toNextPeak)));
   }
 

@@ -91,7 +91,8 @@ export function readTable(text: string, format: FileFormat): Table {
     }
     // Exports that were joined end to end repeat their header.
     const isData = cell(start) !== start.name && cells.some((each) => each.trim() !== "");
-    if (isData) rows.push({ line, start: cell(start), length: cell(length) });
+    if (isData)
+      rows.push({ line, start: cell(start).normalize("NFKC"), length: cell(length).normalize("NFKC") });
     line += 1;
     for (const each of cells) if (each.includes("\n")) line += each.split("\n").length - 1;
     return null;
