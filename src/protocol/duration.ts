@@ -17,9 +17,12 @@ export function parseDuration(text: string): number | undefined {
   if (typed === "0") return 0;
   let total = 0;
   let consumed = 0;
+  let lastScale = Infinity;
   for (const [part, amount, unit] of typed.matchAll(/(\d+(?:\.\d+)?|\.\d+)\s*([a-z]+)\s*/gy)) {
     const scale = UNITS.find(([names]) => names.test(unit ?? ""))?.[1];
-    if (scale === undefined) return undefined;
+    // `1m30m` is a slip for `1m30s`.
+    if (scale === undefined || scale >= lastScale) return undefined;
+    lastScale = scale;
     total += Number(amount) * scale;
     consumed += part.length;
   }

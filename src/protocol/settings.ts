@@ -188,6 +188,7 @@ export function resolveSettings(layers: Partial<SettingLayers>): ResolvedSetting
 
 /** The first way in which settings that are each valid contradict one another. */
 export function findContradiction(settings: Settings, maxInstances?: number): FleetError | undefined {
+  if (settings.routingMode === "shared") return undefined;
   const floor = settings.routingMode === "pool" ? "containerPoolSize" : "minContainers";
   const { variable, flag } = SETTINGS[floor];
   if (settings[floor] > settings.maxContainers) {

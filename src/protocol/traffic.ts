@@ -40,7 +40,8 @@ export function addTraffic(a: Traffic, b: Traffic): Traffic {
 /** What was served between two readings. Totals that fell have been reset, so all of the later one is new. */
 export function trafficSince(earlier: Traffic, later: Traffic): Traffic {
   const change = combine(later, earlier, -1);
-  return change.errors < 0 || change.latencyCounts.some((count) => count < 0) ? later : change;
+  const { requests, errors, latencySum, latencyCounts } = change;
+  return Math.min(errors, requests - errors, latencySum, ...latencyCounts) < 0 ? later : change;
 }
 
 /** Estimates a latency percentile, such as 0.95, by interpolating inside its bucket. */

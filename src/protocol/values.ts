@@ -42,7 +42,8 @@ export function percent(max = 100): ValueKind<number> {
   return {
     range: `a percentage from 0 to ${max}, such as 5 or 0.5%`,
     read(value) {
-      const digits = /^\s*(\d+(?:\.\d+)?|\.\d+)\s*%?\s*$/.exec(String(value))?.[1];
+      if (typeof value !== "string") return typeof value === "number" ? within(value, 0, max) : undefined;
+      const digits = /^(\d+(?:\.\d+)?|\.\d+)\s*%?$/.exec(value.trim())?.[1];
       return digits === undefined ? undefined : within(Number(digits), 0, max);
     },
     format: (value) => `${value}%`,
