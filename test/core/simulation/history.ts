@@ -39,6 +39,7 @@ const ACTIONS = {
     { session, kind: oneOf("websocket", "websocket", "stream", "request", "job"), gateway: between(0, 1) },
   ],
   burst: [3, { size: between(2, 10), sameSession: fc.boolean() }],
+  churn: [4, { sessions: between(1, 4), within: oneOf(100, 2000, 10_000) }],
   leave: [8, { which }],
   receiveByte: [1, { which }],
   finishJob: [2, { which }],

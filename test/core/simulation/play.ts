@@ -6,10 +6,18 @@ import { checkForLeaks, eventually, miscount, shortfall, stopFaults } from "../w
 import { World } from "../world/world.ts";
 import { type Arguments, type History, history } from "./history.ts";
 
+type Watcher = (world: World) => void;
+
 function pick<T>(items: Iterable<T>, which: number): T | undefined {
   const all = [...items];
   return all[which % all.length];
 }
+
+/** Does nothing once the history is over. */
+function later(world: World, delay: number, act: () => void) {
+  world.clock.after(delay, () => ended.has(world) || act());
+}
+const ended = new WeakSet<World>();
 
 const onProcess =
   <Args extends { which: number }>(act: (world: World, id: string, args: Args) => void) =>
@@ -22,6 +30,16 @@ const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) =>
   arrive: (world, { session, kind, gateway }) => world.send(session, kind, gateway),
   burst(world, { size, sameSession }) {
     for (let n = 0; n < size; n++) world.send(sameSession ? "a" : "abcdefghij"[n], "websocket", n % 2);
+  },
+  /** Short visits by the same few sessions, which go on during the actions that follow. */
+  churn(world, { sessions, within }) {
+    const { clock, network } = world;
+    for (let n = 0; n < 12; n++) {
+      later(world, network.below(within), () => {
+        const client = world.send("abcd"[network.below(sessions)], n % 6 ? "websocket" : "job", n % 2);
+        clock.after(network.below(within / 3), () => client.close());
+      });
+    }
   },
   leave: (world, { which }) => pick(world.clients, which)?.close(),
   receiveByte: (world, { which }) => pick(world.clients, which)?.receiveByte(),
@@ -66,19 +84,16 @@ const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) =>
   }),
   failRequests: onProcess((world, id, { how }) => {
     Object.assign(world.platform.running.get(id) as object, { answers: how });
-    for (let n = 0; n < 6; n++) world.clock.after(n * 40, () => world.send("f", "request"));
+    for (let n = 0; n < 6; n++) later(world, n * 40, () => world.send("f", "request"));
   }),
   refuseStarts: (world, { capacity }) => Object.assign(world.platform, { capacity }),
   slowStarts: (world, { startTime }) => Object.assign(world.platform, { startTime }),
 };
 
 /** Throws at the first broken invariant, or if the fleet does not recover. */
-export function play(
-  { seed, vars, maxInstances, skew, weather, actions }: History,
-  watch?: (world: World) => void,
-) {
+export function play({ seed, vars, maxInstances, skew, weather, actions }: History, begun?: Watcher) {
   const world = new World(vars, { seed, maxInstances, skew });
-  watch?.(world);
+  begun?.(world);
   world.deploy("v1");
   world.run(1200);
   world.network.weather = weather;
@@ -92,6 +107,7 @@ export function play(
     world.run(action.pause);
   }
 
+  ended.add(world);
   stopFaults(world);
   const waiting = () => {
     // If every alarm was lost, it takes a call to set one again.
@@ -100,8 +116,9 @@ export function play(
       ? `${queue.length} queued`
       : undefined;
   };
+  while (world.network.travelling > 0) world.run(97);
   eventually(world, "every request gets an answer", 3 * MINUTE, waiting);
-  eventually(world, "counts equal the truth", 30 * SECOND, miscount);
+  eventually(world, "counts equal the truth", 15 * SECOND, miscount);
   eventually(world, "the fleet reaches its target", 3 * MINUTE, shortfall);
   checkForLeaks(world);
 
@@ -112,10 +129,10 @@ export function play(
 }
 
 /** Rejects with a shrunk history, its seed and its path. `played` sees each world that ended well. */
-export async function simulate(parameters: fc.Parameters<[History]>, played?: (world: World) => void) {
+export async function simulate(parameters: fc.Parameters<[History]>, played?: Watcher, begun?: Watcher) {
   // With a bias, fast-check would spend many of its runs on histories of a few actions.
   const property = fc.property(fc.noBias(history), (drawn) => {
-    const world = play(drawn);
+    const world = play(drawn, begun);
     played?.(world);
   });
   await fc.assert(property, parameters);

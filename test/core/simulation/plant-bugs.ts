@@ -1,0 +1,64 @@
+// Shows that the simulation can fail: plants one bug at a time in a copy of the core, and expects it caught.
+import { cp, mkdtemp, readFile, rm, symlink, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { execaNode } from "execa";
+
+/** The bug, its file under src/core, the right code, and the wrong code. */
+const BUGS = [
+  [
+    "a container admits one too many",
+    "keeper/ledger.ts",
+    "takesNew && this.load < cap",
+    "takesNew && this.load <= cap",
+  ],
+  ["a cached route can begin a session", "keeper/keeper.ts", ": this.#ledger.holds(session)", ": true"],
+  ["an expired ticket is honoured", "keeper/keeper.ts", "? now < ticket.expiresAt", "? true"],
+  ["a stop does not wait until it is empty", "keeper/keeper.ts", "this.#ledger.load === 0 && ", ""],
+  ["a silent WebSocket counts as stalled", "keeper/keeper.ts", 'connection.kind === "http" && ', ""],
+  ["a probe overlooks a job accepted meanwhile", "keeper/probes.ts", " + this.#acceptedSince", ""],
+  ["a late report is believed", "fleet/reports.ts", "report.seq <= (member.report?.seq ?? 0)", "false"],
+  [
+    "a restart forgets tickets in flight",
+    "fleet/fleet.ts",
+    "member.unsureUntil = now + TICKET_LIFETIME;",
+    "",
+  ],
+  ["an unused reservation never expires", "fleet/placement.ts", " && at < expiresAt", ""],
+  ["lost orders are not sent again", "fleet/health.ts", "(isBehind || isLate)", "false"],
+  [
+    "the surge has no limit",
+    "fleet/rollout.ts",
+    "Math.ceil(state.maxContainers * STEP_FRACTION)",
+    "Infinity",
+  ],
+  ["a container's record is not stored", "fleet/lifecycle.ts", "state.saveMember(member, {});", ""],
+];
+
+const root = join(import.meta.dirname, "../../..");
+const copy = await mkdtemp(join(tmpdir(), "fleetctl-bugs-"));
+try {
+  for (const part of ["package.json", "src/core", "src/protocol", "test/core"]) {
+    await cp(join(root, part), join(copy, part), { recursive: true });
+  }
+  await symlink(join(root, "node_modules"), join(copy, "node_modules"), "junction");
+
+  for (const [bug, file, right, wrong] of BUGS) {
+    const path = join(copy, "src/core", file);
+    const source = await readFile(path, "utf8");
+    if (source.split(right).length !== 2) throw new Error(`${file} must have "${right}" exactly once.`);
+    await writeFile(path, source.replace(right, wrong));
+    const flags = ["--seed", "1", "--histories", "20000", "--no-shrink"];
+    const { stderr } = await execaNode(join(copy, "test/core/simulation/long-run.ts"), flags, {
+      reject: false,
+    });
+    await writeFile(path, source);
+
+    const rule = /Broken: ([^(\n]+)/.exec(stderr)?.[1].trim();
+    const after = /failed after (\d+) tests/.exec(stderr)?.[1];
+    console.log(rule ? `caught  ${bug}: history ${after} broke "${rule}"` : `MISSED  ${bug}\n${stderr}`);
+    if (!rule) process.exitCode = 1;
+  }
+} finally {
+  await rm(copy, { recursive: true });
+}
