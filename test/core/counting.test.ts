@@ -82,6 +82,25 @@ describe("the container's object is the truth about its load", () => {
   });
 });
 
+describe("Worker code that uses a container", () => {
+  test("keeps it running while it is at work, and can begin its idle time again", () => {
+    const fleet = startFleet({ minContainers: 0, scaleDownIdleTime: "1m" });
+    const object = fleet.object(fleet.connect("a", "request").container);
+    const work = object.call((keeper, now) => keeper.enter("work", now));
+    fleet.run(30 * MINUTE);
+    object.call((keeper, now) => keeper.close(work, "done", now));
+    fleet.run(50 * SECOND);
+    object.call((keeper, now) => keeper.touch(now));
+    expect(fleet.until(() => fleet.running().length === 0)).toBeGreaterThanOrEqual(MINUTE);
+  });
+
+  test("does not revive it once it has stopped", () => {
+    const fleet = startFleet();
+    fleet.platform.exit("container-1", 0);
+    expect(fleet.object("container-1").call((keeper, now) => keeper.enter("work", now))).toBeUndefined();
+  });
+});
+
 describe("the coordinator is off the hot path", () => {
   test.each([
     ["a known session", "a"],

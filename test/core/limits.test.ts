@@ -11,13 +11,17 @@ function liveBytes() {
   return process.memoryUsage().heapUsed;
 }
 
-test("a million distinct session ids leave memory and stored rows bounded", { timeout: 120_000 }, () => {
+/** `npm run test:million-sessions` raises it. */
+const IDS = Number(process.env.SESSION_IDS ?? 240_000);
+const idOf = (n: number) => String(n).padStart(LIMITS.sessionIdLength, "x");
+
+test(`${IDS} distinct session ids leave memory and stored rows bounded`, { timeout: IDS }, () => {
   const fleet = startFleet({ maxContainers: 2, maxConnectionsPerContainer: 500, sessionTtl: "30d" });
   const { coordinator } = fleet;
   let mostRows = 0;
   const visit = (from: number, to: number) => {
     for (let n = from; n < to; n++) {
-      const session = `visitor-${n}`;
+      const session = idOf(n);
       coordinator.place({ session }, undefined, ({ container, ticket }) =>
         fleet
           .object(container)
@@ -31,16 +35,16 @@ test("a million distinct session ids leave memory and stored rows bounded", { ti
     fleet.run(2 * SECOND);
     return liveBytes();
   };
-  const early = visit(0, 200_000);
-  const late = visit(200_000, 1_000_000);
+  const early = visit(0, 120_000);
+  const late = visit(120_000, IDS);
 
-  expect(fleet.stats().counters.placed).toBe(1_000_000);
-  // Keeping the ids alone would take over 30 bytes each.
-  expect((late - early) / 800_000).toBeLessThan(15);
+  expect(fleet.stats().counters.placed).toBe(IDS);
+  // Keeping the ids alone would take 256 bytes each.
+  expect((late - early) / (IDS - 120_000)).toBeLessThan(100);
   // Over the limit: what the containers still hold, and one second's arrivals.
   expect(mostRows).toBeGreaterThan(LIMITS.rememberedSessions);
   expect(mostRows).toBeLessThanOrEqual(LIMITS.rememberedSessions + 2 * 1000 + 10_000);
-  expect(coordinator.sessionRows.has("visitor-999999")).toBe(true);
+  expect(coordinator.sessionRows.has(idOf(IDS - 1))).toBe(true);
   expect(fleet.platform.peak).toBe(2);
   fleet.operate("scale", { set: { sessionTtl: 0 } });
 });

@@ -43,7 +43,7 @@ describe("placing reserves a slot", () => {
     expect(fleet.container("container-1").reserved).toBe(1);
     const next = fleet.connect("next");
     expect(next.state).toBe("open");
-    expect(next.waited).toBeLessThan(10 * SECOND);
+    expect(next.waited).toBeLessThan(4.5 * SECOND);
   });
 
   test("a ticket that has expired is refused", () => {

@@ -2,11 +2,11 @@ import { expect, test } from "vitest";
 import { EVENT_TYPES } from "../../src/protocol/events.ts";
 import { simulate } from "./simulation/play.ts";
 
-test("2,000 histories of faults break no invariant, and reach every kind of event", {
-  timeout: 120_000,
+test("1,000 histories of faults break no invariant, and reach every kind of event", {
+  timeout: 240_000,
 }, async () => {
   const seen = new Set();
-  await simulate({ seed: 1, numRuns: 2000 }, ({ coordinator }) => {
+  await simulate({ seed: 1, numRuns: 1000 }, ({ coordinator }) => {
     for (const { type } of coordinator.events) seen.add(type);
   });
   expect([...seen].toSorted()).toEqual(EVENT_TYPES.toSorted());

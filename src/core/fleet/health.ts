@@ -25,7 +25,6 @@ export function reviewHealth(state: FleetState): void {
   const heartbeat = state.reportDelay * DELAYS_PER_HEARTBEAT;
   for (const member of state.roster.all()) {
     const silence = state.now - member.heardAt;
-    const isBehind = (member.report?.obeyed ?? 0) < member.orderedSeq || member.unsureUntil > 0;
     if (silence >= GIVE_UP_AFTER) {
       state.emit("container.exited", `given up after ${formatElapsed(silence)} of silence`, {
         container: member.id,
@@ -38,12 +37,20 @@ export function reviewHealth(state: FleetState): void {
     else if (member.record.state === "ready") reviewFailures(state, member);
     const isLate = silence >= heartbeat + RESEND_AFTER;
     if (
-      (isBehind || isLate) &&
+      (isLate || owesReport(member, state.now)) &&
       state.now - member.orderedAt >= (member.isSilent ? heartbeat : RESEND_AFTER)
     ) {
       sendOrders(state, member);
     }
   }
+}
+
+/** Only a report can confirm orders, or show that a ticket was never used and its slot is free. */
+function owesReport({ report, orderedSeq, unsureUntil, reservations }: Member, now: number): boolean {
+  const oldestTicket = reservations.values().next().value;
+  return (
+    (report?.obeyed ?? 0) < orderedSeq || unsureUntil > 0 || (oldestTicket?.expiresAt ?? Infinity) <= now
+  );
 }
 
 /** Silence is no proof of death, so the container keeps its sessions and its place under the maximum. */

@@ -25,7 +25,7 @@ const BUGS = [
     "",
   ],
   ["an unused reservation never expires", "fleet/placement.ts", " && at < expiresAt", ""],
-  ["lost orders are not sent again", "fleet/health.ts", "(isBehind || isLate)", "false"],
+  ["lost orders are not sent again", "fleet/health.ts", "(isLate || owesReport(member, state.now))", "false"],
   [
     "the surge has no limit",
     "fleet/rollout.ts",
