@@ -1,20 +1,28 @@
 import type { Command, CommandGroup } from "../cli/command.ts";
 import { completion } from "./completion.ts";
+import { deploy } from "./deploy.ts";
 import { dev } from "./dev.ts";
+import { doctor } from "./doctor.ts";
 import { drain } from "./drain.ts";
+import { gate } from "./gate.ts";
 import { init } from "./init.ts";
 import { restart } from "./restart.ts";
+import { rollback } from "./rollback.ts";
 import { scale } from "./scale.ts";
 import { schedule } from "./schedule.ts";
 import { simulate } from "./simulate.ts";
 import { stats } from "./stats.ts";
 import { tail } from "./tail.ts";
+import { token } from "./token.ts";
 import { warm } from "./warm.ts";
 
 /** In the order of `fleetctl --help`. */
 export const COMMANDS: (Command | CommandGroup)[] = [
   init,
   dev,
+  deploy,
+  gate,
+  rollback,
   stats,
   scale,
   drain,
@@ -23,5 +31,7 @@ export const COMMANDS: (Command | CommandGroup)[] = [
   tail,
   schedule,
   simulate,
+  token,
+  doctor,
   completion,
 ];

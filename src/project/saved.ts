@@ -14,6 +14,13 @@ export interface SavedTarget {
   url?: string;
   /** Only ever sent to the origin of `url`. */
   token?: string;
+  /** What the Worker may hold in place of `token`: one on its way there, or one that a rollback brings back. */
+  otherTokens?: string[];
+  /** The value of FLEET_READ_TOKEN. */
+  readToken?: string;
+  /** The Cloudflare account and the Worker that all this belongs to. */
+  account?: string;
+  worker?: string;
   /** For `dev`: its process, while it runs. */
   pid?: number;
 }
@@ -66,6 +73,12 @@ export function saveTarget(project: Project, kind: TargetKind, changes: SavedTar
   const draft = path.join(privateFolder(project), `${randomBytes(6).toString("hex")}.tmp`);
   writeFileSync(draft, `${JSON.stringify(content, null, 2)}\n`, { mode: 0o600 });
   renameSync(draft, targetFile(project, kind));
+}
+
+/** Makes way for another Worker's target. This one's token may be the only copy, so the file stays. */
+export function setTargetAside(project: Project, kind: TargetKind): void {
+  const file = targetFile(project, kind);
+  renameSync(file, `${file}.${Date.now()}.old`);
 }
 
 export function isRunning({ pid }: SavedTarget): boolean {

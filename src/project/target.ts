@@ -21,7 +21,7 @@ export interface Target {
 
 export async function connect(args: TargetArgs, signal: AbortSignal): Promise<Target> {
   const project = findProject(args);
-  const { kind, url } = chooseFleet(args, project);
+  const { kind, url } = await chooseFleet(args, project, signal);
   const { origin } = adminUrl(url);
   const token = tokenFromEnvironment() ?? savedToken(project, origin);
   const client = new FleetClient({
@@ -35,7 +35,11 @@ export async function connect(args: TargetArgs, signal: AbortSignal): Promise<Ta
   return { client, kind, name: words.filter(Boolean).join(" ") };
 }
 
-function chooseFleet(args: TargetArgs, project: Project | undefined): { kind: Target["kind"]; url: string } {
+async function chooseFleet(
+  args: TargetArgs,
+  project: Project | undefined,
+  signal: AbortSignal,
+): Promise<{ kind: Target["kind"]; url: string }> {
   const url = args.url ?? (process.env.FLEETCTL_URL?.trim() || undefined);
   if (url !== undefined) return { kind: "url", url };
   if (project === undefined) {
@@ -46,10 +50,15 @@ function chooseFleet(args: TargetArgs, project: Project | undefined): { kind: Ta
   if (deployed?.url !== undefined) return { kind: "deployed", url: deployed.url };
   const dev = readTarget(project, "dev");
   if (dev?.url !== undefined && isRunning(dev)) return { kind: "dev", url: dev.url };
+  // Only the account knows the URL on a CI runner. Without a token there is no point in asking it.
+  if (!args.local && tokenFromEnvironment() !== undefined) {
+    const found = await (await import("../deploy/deployed.ts")).discoverUrl(project, signal);
+    if (found !== undefined) return { kind: "deployed", url: found };
+  }
   throw new FleetError(
     "unreachable",
     `This project has no running dev fleet${args.local ? "" : ", and no deployed one is saved here"}.`,
-    `Start one with \`fleetctl dev\`${args.local ? "" : ", or pass --url"}.`,
+    `Start one with \`fleetctl dev\`${args.local ? "" : ", or pass --url. With FLEETCTL_TOKEN and a wrangler login, the URL is looked up"}.`,
   );
 }
 

@@ -1,0 +1,160 @@
+// What a gate can ask of a fleet, and how one reading measures up to it.
+import type { ProbeResult } from "../../protocol/admin.ts";
+import { formatDuration, formatElapsed } from "../../protocol/duration.ts";
+import type { ContainerStats, FleetStats } from "../../protocol/stats.ts";
+import { latencyPercentile, type Traffic } from "../../protocol/traffic.ts";
+import { plural } from "../../protocol/words.ts";
+
+export interface Conditions {
+  /** By default the fleet's own minimum. */
+  minReady?: number | undefined;
+  maxUtilization?: number | undefined;
+  maxErrorRate?: number | undefined;
+  maxP95?: number | undefined;
+  maxQueue?: number | undefined;
+  /** A Worker version or a container version, or the start of one. Only its containers are judged. */
+  expectVersion?: string | undefined;
+  /** Every ready container must answer `path` with a status under `below`. */
+  probe?: { path: string; below: number } | undefined;
+}
+
+export interface FleetReading {
+  stats: FleetStats;
+  /** Taken just before `stats`. */
+  probes?: ProbeResult[] | undefined;
+  /** The rollout that the platform runs for a fleet under the `default` scheduling policy. */
+  platform?: { isDone: boolean; text: string } | undefined;
+}
+
+export type CheckStatus = "passed" | "failed" | "no-data";
+
+export interface Check {
+  fleet: string;
+  name: string;
+  status: CheckStatus;
+  wanted: string;
+  measured: string;
+  /** The measured number, if there is one: a count, a percentage or milliseconds. */
+  value: number | null;
+}
+
+export type Finding = Omit<Check, "fleet">;
+
+function finding(
+  name: string,
+  holds: boolean,
+  wanted: string,
+  measured: string,
+  value: number | null = null,
+): Finding {
+  return { name, status: holds ? "passed" : "failed", wanted, measured, value };
+}
+
+function noData(name: string, wanted: string, measured: string): Finding {
+  return { name, status: "no-data", wanted, measured, value: null };
+}
+
+export function checkVersion(
+  { gatewayVersion, workerVersion, version, rollout }: FleetStats,
+  id: string,
+): Finding {
+  const matches = (found: string | null | undefined): boolean => found?.startsWith(id) ?? false;
+  // A halted rollout still names the version that was asked for, and has a check of its own.
+  const containers = rollout?.to ?? version;
+  if (matches(containers)) return finding("version", true, id, `container version ${containers}`);
+  if (gatewayVersion === null) {
+    return noData("version", id, `container version ${version}; the Worker has no version_metadata binding`);
+  }
+  const behind = workerVersion === gatewayVersion ? "" : `, its coordinator on ${workerVersion}`;
+  const holds = matches(gatewayVersion) && matches(workerVersion);
+  return finding("version", holds, id, `Worker version ${gatewayVersion}${behind}`);
+}
+
+export function judgedContainers(
+  { containers }: FleetStats,
+  { expectVersion }: Conditions,
+): ContainerStats[] {
+  return containers.filter(({ outdated }) => expectVersion === undefined || !outdated);
+}
+
+export function checkReady(stats: FleetStats, conditions: Conditions): Finding {
+  const judged = new Set(judgedContainers(stats, conditions));
+  // An old container that a session owns keeps its place in the fleet until that session ends.
+  const ready = stats.containers.filter(
+    (each) => each.state === "ready" && each.healthy && (judged.has(each) || each.session !== null),
+  ).length;
+  const wanted = conditions.minReady ?? Math.min(stats.target.minimum, stats.target.containers);
+  const refusal = ready < wanted && stats.trouble?.kind === "capacity" ? `; ${stats.trouble.message}` : "";
+  return finding("min-ready", ready >= wanted, `at least ${wanted}`, `${ready} ready${refusal}`, ready);
+}
+
+function withExitCode(text: string, exitCode: number | null): string {
+  return exitCode === null || text.includes(`code ${exitCode}`) ? text : `${text} (exit code ${exitCode})`;
+}
+
+export function checkCrashLoop({ trouble }: FleetStats): Finding {
+  if (!trouble?.crashLoop) return finding("crash-loop", true, "none", "none");
+  const text = `${plural(trouble.failures, "failed start")} in a row: ${trouble.message}`;
+  return finding("crash-loop", false, "none", withExitCode(text, trouble.exitCode), trouble.failures);
+}
+
+export function checkRollout(
+  { stats: { rollout }, platform }: FleetReading,
+  conditions: Conditions,
+): Finding {
+  const mustBeDone = conditions.expectVersion !== undefined;
+  const wanted = mustBeDone ? "done" : "not halted";
+  if (rollout?.phase === "halted") {
+    return finding("rollout", false, wanted, withExitCode(`halted: ${rollout.reason}`, rollout.exitCode));
+  }
+  if (platform && !platform.isDone) return finding("rollout", !mustBeDone, wanted, platform.text);
+  if (rollout === null) return finding("rollout", true, wanted, "none under way");
+  return finding("rollout", !mustBeDone || rollout.phase === "finishing", wanted, rollout.reason);
+}
+
+export function checkUtilization(stats: FleetStats, most: number): Finding {
+  // With no capacity the fleet reports 0%, which is no measurement.
+  if (stats.capacity === 0) return noData("max-utilization", `at most ${most}%`, "no container is ready");
+  const { utilization } = stats;
+  return finding("max-utilization", utilization <= most, `at most ${most}%`, `${utilization}%`, utilization);
+}
+
+export function checkQueue({ queue: { length } }: FleetStats, most: number): Finding {
+  return finding("max-queue", length <= most, `at most ${most}`, `${length} waiting`, length);
+}
+
+export function checkProbe(
+  results: ProbeResult[],
+  { path, below }: NonNullable<Conditions["probe"]>,
+): Finding {
+  const wanted = `GET ${path} under ${below}`;
+  if (results.length === 0) return noData("probe", wanted, "no container is ready");
+  const failed = results.filter(({ status }) => status === null || status >= below);
+  const [first] = failed;
+  if (!first) return finding("probe", true, wanted, `${plural(results.length, "container")} answered`, 0);
+  const answer = first.status === null ? `did not answer: ${first.error}` : `answered ${first.status}`;
+  const others = failed.length > 1 ? `, and ${failed.length - 1} more failed` : "";
+  return finding("probe", false, wanted, `${first.id} ${answer}${others}`, failed.length);
+}
+
+/** `unit` says what was counted: requests, or probes if there were none. */
+export function checkTraffic(
+  traffic: Traffic,
+  unit: string,
+  { maxErrorRate, maxP95 }: Conditions,
+): Finding[] {
+  const sample = plural(traffic.requests, unit);
+  const measure = (name: string, most: number, value: number | null, format: (value: number) => string) => {
+    const wanted = `at most ${name === "max-p95" ? formatDuration(most) : format(most)}`;
+    if (value === null) return noData(name, wanted, "no request was answered");
+    return finding(name, value <= most, wanted, `${format(value)} of ${sample}`, value);
+  };
+  const rate = traffic.requests === 0 ? null : (100 * traffic.errors) / traffic.requests;
+  const percent = (value: number): string => `${Number(value.toPrecision(3))}%`;
+  return [
+    ...(maxErrorRate === undefined ? [] : [measure("max-error-rate", maxErrorRate, rate, percent)]),
+    ...(maxP95 === undefined
+      ? []
+      : [measure("max-p95", maxP95, latencyPercentile(traffic, 0.95), formatElapsed)]),
+  ];
+}

@@ -1,0 +1,141 @@
+// The gate: wait until every condition holds, then see that they go on holding for a whole window.
+import { SECOND } from "../../protocol/duration.ts";
+import type { Check, CheckStatus, Conditions, Finding, FleetReading } from "./conditions.ts";
+import { FleetJudge } from "./judge.ts";
+
+/** A longer time between two readings is a time that nobody measured. */
+export const LONGEST_GAP = 15 * SECOND;
+/** A fleet that gives no reading for this long is not waited for until the timeout. */
+export const LONGEST_SILENCE = 30 * SECOND;
+
+export interface GateRules {
+  conditionsOf(fleet: string): Conditions;
+  window: number;
+  /** How long to wait for a window to open, or 0 for no limit. One that is open runs its course. */
+  timeout: number;
+}
+
+export interface Verdict {
+  outcome: CheckStatus;
+  /** Why it did not pass. */
+  reason: string | null;
+  checks: Check[];
+  /** How long the conditions had held, of the `window` that was asked for. */
+  held: number;
+  window: number;
+  elapsed: number;
+}
+
+/** Of two passing checks, the one that came closer to its limit. */
+function closest(earlier: Check | undefined, later: Check): Check {
+  if (earlier?.value == null || later.value === null || later.status !== "passed") return later;
+  const isCloser = later.name === "min-ready" ? earlier.value < later.value : earlier.value > later.value;
+  return isCloser ? earlier : later;
+}
+
+export function describeChecks(checks: Check[]): string {
+  const hasSeveralFleets = new Set(checks.map(({ fleet }) => fleet)).size > 1;
+  return checks
+    .filter(({ status }) => status !== "passed")
+    .map(({ fleet, name, measured, wanted }) => {
+      return `${hasSeveralFleets ? `${fleet} ` : ""}${name}: ${measured} (wanted ${wanted})`;
+    })
+    .join("; ");
+}
+
+/** Give it readings, or the failure to get one, until it gives a verdict. */
+export class Gate {
+  readonly #rules: GateRules;
+  readonly #startedAt: number;
+  readonly #judges = new Map<string, FleetJudge>();
+  #readAt: number;
+  #openedAt: number | undefined;
+  #levels: Check[] = [];
+  #totals: Check[] = [];
+
+  constructor(rules: GateRules, now: number) {
+    this.#rules = rules;
+    this.#startedAt = now;
+    this.#readAt = now;
+  }
+
+  /** What keeps the window from opening, or how far it has got. */
+  get progress(): { waitingFor: Check[]; held: number | undefined } {
+    const held = this.#openedAt === undefined ? undefined : this.#readAt - this.#openedAt;
+    return { waitingFor: this.#levels.filter(({ status }) => status !== "passed"), held };
+  }
+
+  /** `readings` has one for each fleet. */
+  observe(readings: FleetReading[], now: number): Verdict | undefined {
+    if (readings.length === 0) return this.miss("no fleet was found", now);
+    if (now - this.#readAt > LONGEST_GAP) this.#openedAt = undefined;
+    this.#readAt = now;
+    const wasOpen = this.#openedAt !== undefined;
+    const judgements = readings.map((reading) => {
+      const { fleet } = reading.stats;
+      const { levels, totals, ...rest } = this.#judgeOf(fleet).judge(reading, wasOpen);
+      const named = (findings: Finding[]): Check[] => findings.map((finding) => ({ fleet, ...finding }));
+      return { ...rest, levels: named(levels), totals: named(totals) };
+    });
+    const levels = judgements.flatMap((judgement) => judgement.levels);
+    this.#levels = wasOpen ? levels.map((check, at) => closest(this.#levels[at], check)) : levels;
+    this.#totals = judgements.flatMap((judgement) => judgement.totals);
+
+    // A deploy takes a moment to reach every gateway, so an answer from an old one is no breach.
+    const isBreach =
+      wasOpen && judgements.every(({ isOnVersion }) => isOnVersion) && outcomeOf(levels) === "failed";
+    if (isBreach || judgements.some(({ isHopeless }) => isHopeless)) return this.#decide("failed", now);
+    if (outcomeOf(levels) !== "passed") {
+      this.#openedAt = undefined;
+      return this.#isLate(now) ? this.#decide(outcomeOf(levels), now) : undefined;
+    }
+    this.#openedAt ??= now;
+    if (now - this.#openedAt < this.#rules.window) return undefined;
+    // With nothing served yet, the window stays open until something is.
+    const outcome = outcomeOf(this.#totals);
+    return outcome === "no-data" && !this.#isLate(now) ? undefined : this.#decide(outcome, now);
+  }
+
+  /** Nothing is known of this moment, so the window has to begin again. */
+  miss(why: string, now: number): Verdict | undefined {
+    this.#openedAt = undefined;
+    return this.#isLate(now) || now - this.#readAt >= LONGEST_SILENCE ? this.abandon(why, now) : undefined;
+  }
+
+  /** No further reading can be had. */
+  abandon(why: string, now: number): Verdict {
+    return { ...this.#decide("no-data", now), reason: why, checks: [] };
+  }
+
+  #judgeOf(fleet: string): FleetJudge {
+    const judge = this.#judges.get(fleet) ?? new FleetJudge(this.#rules.conditionsOf(fleet));
+    this.#judges.set(fleet, judge);
+    return judge;
+  }
+
+  #isLate(now: number): boolean {
+    return this.#rules.timeout > 0 && now - this.#startedAt >= this.#rules.timeout;
+  }
+
+  #decide(outcome: CheckStatus, now: number): Verdict {
+    const unmeasured = { status: "no-data", measured: "the window did not open", value: null } as const;
+    const totals = this.#totals.map((check) =>
+      this.#openedAt === undefined ? { ...check, ...unmeasured } : check,
+    );
+    const checks = [...this.#levels, ...totals];
+    const decisive = checks.filter(({ status }) => status === outcome || status === "passed");
+    return {
+      outcome,
+      reason: outcome === "passed" ? null : describeChecks(decisive),
+      checks,
+      held: this.progress.held ?? 0,
+      window: this.#rules.window,
+      elapsed: now - this.#startedAt,
+    };
+  }
+}
+
+function outcomeOf(checks: Check[]): CheckStatus {
+  const has = (wanted: CheckStatus): boolean => checks.some(({ status }) => status === wanted);
+  return has("failed") ? "failed" : has("no-data") ? "no-data" : "passed";
+}

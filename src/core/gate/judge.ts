@@ -1,0 +1,113 @@
+// Judges one fleet, reading after reading. It remembers what a single reading cannot show.
+import type { ProbeResult } from "../../protocol/admin.ts";
+import type { FleetStats } from "../../protocol/stats.ts";
+import { addTraffic, noTraffic, recordRequest, type Traffic, trafficSince } from "../../protocol/traffic.ts";
+import {
+  type Conditions,
+  checkCrashLoop,
+  checkProbe,
+  checkQueue,
+  checkReady,
+  checkRollout,
+  checkTraffic,
+  checkUtilization,
+  checkVersion,
+  type Finding,
+  type FleetReading,
+  judgedContainers,
+} from "./conditions.ts";
+
+/** Fewer than a canary needs to pass, so that a bad version is caught before it replaces anything. */
+const HOPELESS_AFTER_PROBES = 3;
+
+export interface Judgement {
+  /** Conditions on how the fleet is now. */
+  levels: Finding[];
+  /** Conditions on what it has served since the window opened. */
+  totals: Finding[];
+  /** False while another version answers, which says nothing of the expected one. */
+  isOnVersion: boolean;
+  /** Waiting would not help. */
+  isHopeless: boolean;
+}
+
+export class FleetJudge {
+  readonly #conditions: Conditions;
+  #served = noTraffic();
+  #probed = noTraffic();
+  #previous: FleetStats | undefined;
+  #failedProbes = 0;
+  #inheritedRetry: number | null | undefined;
+
+  constructor(conditions: Conditions) {
+    this.#conditions = conditions;
+  }
+
+  /** Outside a window, traffic is not counted, and what was is forgotten. */
+  judge(reading: FleetReading, isInWindow: boolean): Judgement {
+    const { stats } = reading;
+    const { expectVersion, maxUtilization, maxQueue, probe } = this.#conditions;
+    const version = expectVersion === undefined ? undefined : checkVersion(stats, expectVersion);
+    const isOnVersion = version === undefined || version.status === "passed";
+    const probes = this.#probesThatCount(reading);
+    const probed = probe && checkProbe(probes, probe);
+    this.#failedProbes = isOnVersion && probed?.status === "failed" ? this.#failedProbes + 1 : 0;
+    this.#count(stats, probes, isInWindow);
+
+    const levels = [
+      version,
+      checkReady(stats, this.#conditions),
+      checkCrashLoop(stats),
+      checkRollout(reading, this.#conditions),
+      maxUtilization === undefined ? undefined : checkUtilization(stats, maxUtilization),
+      maxQueue === undefined ? undefined : checkQueue(stats, maxQueue),
+      probed,
+    ].filter((finding) => finding !== undefined);
+    const totals =
+      this.#served.requests > 0
+        ? checkTraffic(this.#served, "request", this.#conditions)
+        : checkTraffic(this.#probed, "probe", this.#conditions);
+    const isBroken =
+      this.#isCrashing(reading) ||
+      stats.rollout?.phase === "halted" ||
+      this.#failedProbes >= HOPELESS_AFTER_PROBES;
+    return { levels, totals, isOnVersion, isHopeless: isOnVersion && isBroken };
+  }
+
+  /** A container may have left between its probe and the stats. The platform's old ones look like new ones. */
+  #probesThatCount({ stats, probes = [], platform }: FleetReading): ProbeResult[] {
+    if (platform?.isDone === false) return [];
+    const ready = judgedContainers(stats, this.#conditions).filter(({ state }) => state === "ready");
+    const ids = new Set(ready.map(({ id }) => id));
+    return probes.filter(({ id }) => ids.has(id));
+  }
+
+  /** Where the platform changes the image, a crash loop is the old image's until a further start has failed. */
+  #isCrashing({ stats: { trouble }, platform }: FleetReading): boolean {
+    if (this.#inheritedRetry === undefined) this.#inheritedRetry = (platform && trouble?.retryAt) ?? null;
+    return trouble?.crashLoop === true && trouble.retryAt !== this.#inheritedRetry;
+  }
+
+  #count(stats: FleetStats, probes: ProbeResult[], isInWindow: boolean): void {
+    const previous = this.#previous;
+    this.#previous = stats;
+    if (!isInWindow || previous === undefined) {
+      this.#served = noTraffic();
+      this.#probed = noTraffic();
+    } else {
+      this.#served = addTraffic(this.#served, this.#servedBetween(previous, stats));
+    }
+    for (const { status, latency } of probes) recordRequest(this.#probed, latency, (status ?? 500) >= 500);
+  }
+
+  #servedBetween(earlier: FleetStats, later: FleetStats): Traffic {
+    const before = new Map(earlier.containers.map(({ id, traffic }) => [id, traffic]));
+    const served = judgedContainers(later, this.#conditions)
+      .map(({ id, traffic }) => trafficSince(before.get(id) ?? noTraffic(), traffic))
+      .reduce(addTraffic, noTraffic());
+    // Whoever was turned away got a 503. The counter starts again with the coordinator.
+    const { rejected } = later.counters;
+    const turnedAway = rejected < earlier.counters.rejected ? rejected : rejected - earlier.counters.rejected;
+    return { ...served, requests: served.requests + turnedAway, errors: served.errors + turnedAway };
+  }
+}

@@ -1,0 +1,110 @@
+// After a deploy has failed: roll back if it was gated, and find out what is live now.
+import { readTarget } from "../project/saved.ts";
+import { SECOND } from "../protocol/duration.ts";
+import { FleetError, messageOf } from "../protocol/errors.ts";
+import type { DeployOptions, Progress } from "./deploy.ts";
+import type { Plan } from "./plan.ts";
+import type { WorkerVersion } from "./remote.ts";
+import type { Reporter } from "./reporter.ts";
+import { followRollback } from "./rollback.ts";
+import { describeFleet, summarise } from "./summary.ts";
+
+/** For a last look, which Ctrl-C must not prevent and should not have to wait for. */
+const LOOK_PATIENCE = 8 * SECOND;
+
+interface Aftermath {
+  state: string;
+  next?: string;
+}
+
+export async function aftermath(
+  { stage, report, plan, client }: Progress,
+  options: DeployOptions,
+  reporter: Reporter,
+  signal: AbortSignal,
+): Promise<Aftermath> {
+  if (!plan) return { state: "Nothing was uploaded." };
+  const previous = plan.live;
+  const mayRollBack = options.gate !== undefined && !signal.aborted;
+  try {
+    // Wrangler's failure says nothing of this: it uploads the Worker before it sees to the containers.
+    const remote = mayRollBack ? plan.remote : plan.remote.under(AbortSignal.timeout(LOOK_PATIENCE));
+    report.liveVersion = (await remote.history())[0] ?? null;
+  } catch {
+    if (stage === "upload") {
+      report.liveVersion = null;
+      const state = "The new Worker may be live: Cloudflare could not be asked.";
+      return { state, next: "`npx wrangler deployments status` shows what is." };
+    }
+  }
+
+  const live = report.liveVersion;
+  if (live === null || live === previous?.id) {
+    const late =
+      signal.aborted && stage === "upload" ? ", unless an upload that was under way still lands" : "";
+    return { state: `${live === null ? "No version is live" : `Version ${live} is still live`}${late}.` };
+  }
+  report.version ??= live;
+  if (live !== report.version)
+    return { state: `Another deploy has since made version ${live} live, and it stays.` };
+  if (mayRollBack && previous) return undo(plan, previous, report, options, reporter, signal);
+
+  const isFirst = options.gate !== undefined && !previous ? ", with no earlier one to go back to" : "";
+  const back = previous ? "`fleetctl rollback` goes back." : undefined;
+  if (stage === "upload") {
+    const state = `The new Worker is live as version ${live}${isFirst}, but its containers or routes may not be up to date.`;
+    return { state, next: ["Deploy again to finish.", back].filter(Boolean).join(" ") };
+  }
+  report.fleets = client
+    ? await summarise(client, AbortSignal.timeout(LOOK_PATIENCE)).catch(() => null)
+    : null;
+  const fleets = report.fleets ? `: ${report.fleets.map(describeFleet).join("; ")}` : "";
+  const goesOn = signal.aborted
+    ? ` The rollout goes on by itself${options.gate ? ", with no gate" : ""}.`
+    : "";
+  const retry = report.fleets?.some(({ rollout }) => rollout === "halted")
+    ? "`fleetctl restart` tries it again."
+    : undefined;
+  return {
+    state: `The new Worker is live as version ${live}${isFirst}${fleets}.${goesOn}`,
+    next: [retry, back].filter(Boolean).join(" "),
+  };
+}
+
+async function undo(
+  plan: Plan,
+  previous: WorkerVersion,
+  report: Progress["report"],
+  options: DeployOptions,
+  reporter: Reporter,
+  signal: AbortSignal,
+): Promise<Aftermath> {
+  const again = `\`fleetctl rollback ${previous.id}\``;
+  const why = (error: unknown): string =>
+    [messageOf(error), error instanceof FleetError && error.hint].filter(Boolean).join(" ");
+  try {
+    // Forced, since any secret that differs is one that this deploy changed.
+    await reporter.stage(`Rolling back to version ${previous.id}`, () =>
+      plan.remote.activate(previous.id, `fleetctl deploy --gate: ${report.failedStage} failed`, true),
+    );
+  } catch (error) {
+    return {
+      state: `The rollback failed too, so version ${report.version} is STILL LIVE. ${why(error)}`,
+      next: `Run ${again}.`,
+    };
+  }
+  report.liveVersion = previous.id;
+  report.rolledBack = true;
+  try {
+    const deployed = { ...plan, saved: readTarget(plan.project, "deployed") ?? {} };
+    const marks = plan.note.previous?.applications ?? [];
+    const { url, fleets } = await followRollback(deployed, previous, marks, options, reporter, signal);
+    Object.assign(report, { url, fleets });
+    return {
+      state: `Rolled back to version ${previous.id}${fleets ? `: ${fleets.map(describeFleet).join("; ")}` : ""}.`,
+    };
+  } catch (error) {
+    const state = `The Worker is rolled back to version ${previous.id}, but its containers may not be. ${why(error)}`;
+    return { state, next: `${again} takes it up again.` };
+  }
+}

@@ -1,0 +1,138 @@
+// A Worker's container applications, and the rollouts that the platform runs under the `default` policy.
+import { isDeepStrictEqual } from "node:util";
+import type { ApplicationListResponse } from "cloudflare/resources/containers/applications/applications";
+import type { InstanceListResponse } from "cloudflare/resources/containers/applications/instances";
+import type { FleetReading } from "../core/gate/conditions.ts";
+import { SECOND } from "../protocol/duration.ts";
+import { FleetError } from "../protocol/errors.ts";
+import { plural } from "../protocol/words.ts";
+import type { ApplicationMark } from "./release-note.ts";
+import type { RemoteWorker, WorkerVersion } from "./remote.ts";
+
+type ScheduledApplication = ApplicationListResponse.CcScheduledApplication;
+type PlatformRollout = NonNullable<FleetReading["platform"]>;
+
+/** The API allows four calls a second, for everything that a login does. */
+const ASK_EVERY = 3 * SECOND;
+
+export async function applicationsOf(
+  remote: RemoteWorker,
+  version: WorkerVersion,
+): Promise<ApplicationListResponse[]> {
+  const all = await remote.call("list container applications", (sdk, options) =>
+    Array.fromAsync(sdk.containers.applications.list({ account_id: remote.account }, options)),
+  );
+  return all.filter(({ durable_objects }) =>
+    version.namespaces.includes(durable_objects?.namespace_id ?? ""),
+  );
+}
+
+export function runningInstances(remote: RemoteWorker, application: string): Promise<InstanceListResponse[]> {
+  return remote.call("list container instances", (sdk, options) =>
+    Array.fromAsync(
+      sdk.containers.applications.instances.list(
+        application,
+        { account_id: remote.account, state: "active" },
+        options,
+      ),
+    ),
+  );
+}
+
+async function scheduledApplications(
+  remote: RemoteWorker,
+  version: WorkerVersion,
+): Promise<ScheduledApplication[]> {
+  const all = await applicationsOf(remote, version);
+  return all.filter((each): each is ScheduledApplication => each.scheduling_policy !== "durable_object");
+}
+
+export async function markApplications(
+  remote: RemoteWorker,
+  live: WorkerVersion,
+): Promise<ApplicationMark[]> {
+  const applications = await scheduledApplications(remote, live);
+  return applications.map(({ id, version, max_instances }) => ({ id, version, maxInstances: max_instances }));
+}
+
+/** Has the platform roll each application back to its mark. Those with none are left as they are. */
+export async function restoreApplications(
+  remote: RemoteWorker,
+  version: WorkerVersion,
+  marks: ApplicationMark[],
+): Promise<{ unknown: string[] }> {
+  const account_id = remote.account;
+  const unknown: string[] = [];
+  for (const application of await scheduledApplications(remote, version)) {
+    const { id, name } = application;
+    const mark = marks.find((each) => each.id === id);
+    const versions = await remote.call(`list the versions of ${name}`, (sdk, options) =>
+      Array.fromAsync(sdk.containers.applications.versions.list(id, { account_id }, options)),
+    );
+    const configuration = versions.find((each) => each.version === mark?.version)?.configuration;
+    if (!mark || !configuration) {
+      unknown.push(name);
+      continue;
+    }
+    if (mark.maxInstances !== application.max_instances) {
+      await remote.call(`restore max_instances of ${name}`, (sdk, options) =>
+        sdk.containers.applications.edit(id, { account_id, max_instances: mark.maxInstances }, options),
+      );
+    }
+    if (!application.active_rollout_id && isDeepStrictEqual(configuration, application.configuration))
+      continue;
+    const rollout = {
+      description: "Rollback by fleetctl",
+      strategy: "rolling",
+      kind: "full_auto",
+      step_percentage: mark.maxInstances === 1 ? 100 : 50,
+      target_configuration: configuration,
+    } as const;
+    await remote.call(`roll ${name} back`, (sdk, options) =>
+      sdk.containers.applications.rollouts.create(id, { account_id, ...rollout }, options),
+    );
+  }
+  return { unknown };
+}
+
+/** A tag and a digest may name the same image, so only like is compared with like. */
+export function isOtherImage(a: string, b: string): boolean {
+  const pinOf = (image: string): string | undefined => /:([^:/]+)$/.exec(image)?.[1];
+  return a.includes("@") === b.includes("@") && pinOf(a) !== pinOf(b);
+}
+
+async function readRollout(remote: RemoteWorker, version: WorkerVersion): Promise<PlatformRollout> {
+  for (const { id, name, active_rollout_id, configuration } of await scheduledApplications(remote, version)) {
+    if (active_rollout_id) return { isDone: false, text: `the platform is rolling out ${name}` };
+    // The platform has been seen to call a rollout complete while the old image went on serving.
+    const old = (await runningInstances(remote, id)).filter(({ image }) =>
+      isOtherImage(image, configuration.image),
+    );
+    if (old.length > 0)
+      return { isDone: false, text: `${plural(old.length, "instance")} of ${name} on an old image` };
+  }
+  return { isDone: true, text: "done" };
+}
+
+/** Gives the state of the platform's rollouts, as often as it is asked, without wearing out the API. */
+export function followPlatform(remote: RemoteWorker): () => Promise<PlatformRollout> {
+  let live: WorkerVersion | undefined;
+  let last: { rollout: PlatformRollout; at: number } | undefined;
+  async function read(): Promise<PlatformRollout> {
+    try {
+      live ??= await remote.live();
+      return live
+        ? await readRollout(remote, live)
+        : { isDone: false, text: `${remote.name} is not deployed` };
+    } catch (error) {
+      if (!(error instanceof FleetError) || error.code === "interrupted") throw error;
+      return { isDone: false, text: `the platform's rollout is unknown. ${error.message}` };
+    }
+  }
+  return async () => {
+    if (!last || (!last.rollout.isDone && Date.now() - last.at >= ASK_EVERY)) {
+      last = { rollout: await read(), at: Date.now() };
+    }
+    return last.rollout;
+  };
+}

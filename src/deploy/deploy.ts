@@ -1,0 +1,176 @@
+// `fleetctl deploy`: check, upload, wait for the version, then for its containers or the gate.
+import { adminUrl } from "../client/address.ts";
+import type { FleetClient } from "../client/client.ts";
+import type { Verdict } from "../core/gate/gate.ts";
+import { MINUTE, SECOND } from "../protocol/duration.ts";
+import { FleetError, messageOf } from "../protocol/errors.ts";
+import { aftermath } from "./aftermath.ts";
+import { givenUrl, remember } from "./deployed.ts";
+import { type GateSettings, gateError } from "./gate-report.ts";
+import { fleetUrl, originsIn } from "./origins.ts";
+import { type Plan, type PlanOptions, planLocally, planRemotely } from "./plan.ts";
+import { reachVersion } from "./reach.ts";
+import type { Reporter } from "./reporter.ts";
+import { type FleetSummary, notReady, summarise } from "./summary.ts";
+import { ADMIN_SECRET } from "./tokens.ts";
+import { judgeVersion } from "./trial.ts";
+import { runWrangler, upload } from "./upload.ts";
+
+/** A new address can take minutes to work. On one that works, a version that stays silent is an outage. */
+const NEW_ADDRESS_PATIENCE = 5 * MINUTE;
+const NEW_VERSION_PATIENCE = 60 * SECOND;
+
+export type Stage = "check" | "upload" | "answer" | "containers" | "gate";
+
+export interface DeployOptions extends PlanOptions {
+  timeout: number;
+  gate: GateSettings | undefined;
+}
+
+/** What `--json` prints, also after a failure. */
+export interface DeployReport {
+  ok: boolean;
+  dryRun: boolean;
+  worker: string | null;
+  url: string | null;
+  /** The Worker version that this deploy made, and the one that it replaced. */
+  version: string | null;
+  previousVersion: string | null;
+  /** The Worker version that has the traffic now. Null if there is none, or if that could not be learnt. */
+  liveVersion: string | null;
+  failedStage: Stage | null;
+  rolledBack: boolean;
+  fleets: FleetSummary[] | null;
+  gate: Verdict | null;
+}
+
+/** How far a deploy has got. */
+export interface Progress {
+  stage: Stage;
+  report: DeployReport;
+  plan?: Plan;
+  client?: FleetClient;
+}
+
+/** A failure comes back beside the report, since both are for the user. */
+export async function deploy(
+  options: DeployOptions,
+  reporter: Reporter,
+  signal: AbortSignal,
+): Promise<{ report: DeployReport; error?: FleetError }> {
+  const report: DeployReport = {
+    ok: false,
+    dryRun: options.dryRun,
+    worker: null,
+    url: null,
+    version: null,
+    previousVersion: null,
+    liveVersion: null,
+    failedStage: null,
+    rolledBack: false,
+    fleets: null,
+    gate: null,
+  };
+  const progress: Progress = { stage: "check", report };
+  try {
+    await runStages(progress, options, reporter, signal);
+    return { report: { ...report, ok: true } };
+  } catch (thrown) {
+    const cause = signal.aborted ? signal.reason : thrown;
+    const failure = cause instanceof FleetError ? cause : new FleetError("failed", messageOf(cause));
+    report.failedStage = progress.stage;
+    const { state, next } = await aftermath(progress, options, reporter, signal);
+    const opening =
+      failure.code === "interrupted"
+        ? `The deploy was interrupted at the ${progress.stage} stage.`
+        : `The deploy failed at the ${progress.stage} stage. ${failure.message}`;
+    const hint = [failure.hint, next].filter(Boolean).join(" ") || undefined;
+    return { report, error: new FleetError(failure.code, `${opening}\n${state}`, hint, { cause }) };
+  }
+}
+
+async function runStages(
+  progress: Progress,
+  options: DeployOptions,
+  reporter: Reporter,
+  signal: AbortSignal,
+): Promise<void> {
+  const { report } = progress;
+  const onLine = reporter.wrangler;
+  const local = await reporter.stage("Checking the project", () => planLocally(options));
+  report.worker = local.worker;
+  for (const warning of local.warnings) reporter.warn(warning);
+  if (options.dryRun) {
+    await runWrangler({ args: [...local.args, "--dry-run"], account: undefined, onLine }, signal);
+    return;
+  }
+  const plan = await reporter.stage("Checking the account", () => planRemotely(local, options, signal));
+  report.previousVersion = report.liveVersion = plan.live?.id ?? null;
+  report.url = plan.door?.url ?? null;
+  reporter.done(`Checked. Deploying ${plan.remote.name} to the account ${plan.remote.account}.`);
+  saveNewToken(plan, reporter);
+
+  progress.plan = plan;
+  progress.stage = "upload";
+  const run = { args: plan.args, secrets: plan.secrets, account: plan.remote.account, onLine };
+  const { version, targets } = await reporter.stage("Uploading with wrangler", () => upload(run, signal));
+  report.version = report.liveVersion = version;
+  const url = chooseUrl(plan, options, originsIn(targets));
+  report.url = url ?? null;
+  // An address that was typed is saved only once this version has answered there.
+  remember(plan, { ...(url && !givenUrl(options) && { url }), ...(plan.token && { token: plan.token }) });
+  reporter.done(`Uploaded version ${version}.`);
+  if (!options.wait) return;
+
+  progress.stage = "answer";
+  if (url === undefined)
+    throw new FleetError("failed", "Wrangler named no address for the Worker.", "Pass --url.");
+  const door = { url, tokens: [plan.token as string], headers: options.headers };
+  const patience = Math.min(
+    url === plan.door?.url ? NEW_VERSION_PATIENCE : NEW_ADDRESS_PATIENCE,
+    options.timeout || Infinity,
+  );
+  const { client } = await reporter.stage(`Waiting for it to answer at ${url}`, () =>
+    reachVersion(door, version, patience, signal),
+  );
+  progress.client = client;
+  remember(plan, { url });
+  reporter.done(`It answers at ${url}.`);
+
+  progress.stage = options.gate ? "gate" : "containers";
+  const verdict = await reporter.stage("Waiting for its containers", (onProgress) =>
+    judgeVersion({ ...options, client, version, remote: plan.remote, onProgress }, signal),
+  );
+  if (options.gate) report.gate = verdict;
+  if (verdict.outcome !== "passed")
+    throw options.gate ? gateError(verdict) : notReady(verdict, options.timeout);
+  // The deploy has succeeded, whatever becomes of one more call.
+  report.fleets = await summarise(client).catch(() => null);
+  for (const warning of report.fleets?.flatMap(({ warnings }) => warnings) ?? []) reporter.warn(warning);
+}
+
+/** Before it is uploaded, so that a failure after the upload cannot lose it. */
+function saveNewToken(plan: Plan, reporter: Reporter): void {
+  const token = plan.secrets?.[ADMIN_SECRET];
+  if (token === undefined) return;
+  if (plan.live?.secrets.includes(ADMIN_SECRET)) {
+    remember(plan, { otherTokens: [token] });
+    if (token !== plan.saved.token)
+      reporter.warn(`The ${ADMIN_SECRET} of --secrets-file becomes the admin token.`);
+    return;
+  }
+  remember(plan, { token });
+  reporter.done("Saved the admin token in .fleetctl/. `fleetctl token show` prints it.");
+  if (process.env.CI && !process.env.FLEETCTL_TOKEN) {
+    reporter.warn(
+      "This machine has the only copy of it. Run `fleetctl token rotate` on yours, and give CI that as FLEETCTL_TOKEN.",
+    );
+  }
+}
+
+/** What was typed, else the address in use if the Worker still has it, else its first. */
+function chooseUrl({ door, note }: Plan, options: DeployOptions, origins: string[]): string | undefined {
+  const inUse = door && adminUrl(door.url).origin;
+  const address = givenUrl(options) ?? origins.find((origin) => origin === inUse) ?? origins[0] ?? inUse;
+  return address === undefined ? undefined : fleetUrl(address, note.adminPath);
+}

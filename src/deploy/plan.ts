@@ -1,0 +1,181 @@
+// Everything that `deploy` reads and checks before it changes anything.
+import { adminUrl } from "../client/address.ts";
+import { readConfig, type WranglerConfig } from "../project/config.ts";
+import { maxInstancesVars } from "../project/fleets.ts";
+import { libraryAlias } from "../project/library.ts";
+import { type Project, type ProjectArgs, requireProject } from "../project/locate.ts";
+import { newToken, readTarget, tokenFromEnvironment } from "../project/saved.ts";
+import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
+import { SECOND } from "../protocol/duration.ts";
+import { FleetError } from "../protocol/errors.ts";
+import { markApplications } from "./applications.ts";
+import { belongsTo, type Deployed, type DoorArgs, doorOf, givenUrl, workerNameOf } from "./deployed.ts";
+import { dockerAnswers } from "./docker.ts";
+import { checkConfig } from "./doctor/config.ts";
+import { checkContexts, dockerfilesOf } from "./doctor/images.ts";
+import { findLogin } from "./login.ts";
+import { hasOrigin, readAdminPath } from "./origins.ts";
+import { type Door, isRefusal, reach } from "./reach.ts";
+import { NOTE_VAR, type ReleaseNote } from "./release-note.ts";
+import { openRemote } from "./remote.ts";
+import { ADMIN_SECRET, checkedToken } from "./tokens.ts";
+import { readSecrets, readWranglerArgs, type WranglerArgs } from "./wrangler-args.ts";
+
+/** A busy Docker is slow to answer, and here there is nothing to fall back on. */
+const DOCKER_PATIENCE = 30 * SECOND;
+
+export interface PlanOptions extends ProjectArgs, DoorArgs {
+  adminPath: string | undefined;
+  wait: boolean;
+  dryRun: boolean;
+  wranglerArgs: string[];
+}
+
+export interface LocalPlan {
+  project: Project;
+  config: WranglerConfig;
+  worker: string;
+  flags: WranglerArgs;
+  /** For `wrangler deploy`. */
+  args: string[];
+  secrets: Record<string, string> | undefined;
+  adminPath: string | undefined;
+  warnings: string[];
+}
+
+export interface Plan extends Deployed {
+  args: string[];
+  secrets: Record<string, string> | undefined;
+  note: ReleaseNote;
+  /** The live fleet, if there is one with an address. */
+  door: Door | undefined;
+  /** The admin token once this deploy is live, if this machine has it. */
+  token: string | undefined;
+}
+
+/** The part that needs no network. */
+export async function planLocally(options: PlanOptions): Promise<LocalPlan> {
+  const located = requireProject(options);
+  const flags = readWranglerArgs(options.wranglerArgs);
+  const secrets = flags.secretsFile === undefined ? undefined : readSecrets(flags.secretsFile);
+  const url = givenUrl(options);
+  const pathInUrl = url === undefined ? DEFAULT_ADMIN_PATH : adminUrl(url).pathname;
+  const adminPath = options.adminPath === undefined ? undefined : readAdminPath(options.adminPath);
+  const config = await readConfig(located, { followRedirect: options.config === undefined });
+  // A framework settles the environment when it builds.
+  const project = { ...located, env: located.env ?? (config.targetEnvironment || undefined) };
+
+  const findings = [...checkConfig(project, config, flags.vars), ...checkContexts(project, config)];
+  const [error] = findings.filter(({ level }) => level === "error");
+  if (error) throw new FleetError("invalid_config", error.message, error.fix);
+  const warnings = findings
+    .filter(({ level }) => level === "warning")
+    .map(({ message, fix }) => `${message} ${fix}`);
+
+  const needsDocker = dockerfilesOf(config).length > 0 && !flags.skipsContainers;
+  const lacksDocker = needsDocker && !(await dockerAnswers(DOCKER_PATIENCE));
+  if (lacksDocker && !options.dryRun) {
+    const hint = "Start Docker, or name an image that is already in a registry.";
+    throw new FleetError("failed", "An image has to be built, and Docker does not answer.", hint);
+  }
+  if (lacksDocker)
+    warnings.push("Docker does not answer, so this dry run builds no image. A deploy needs it.");
+
+  const args = [
+    "deploy",
+    ...flags.rest,
+    // Naming the config would switch off a framework's redirect to the one that it generated.
+    ...(options.config === undefined ? [] : [`--config=${project.configPath}`]),
+    ...(config.configPath === config.userConfigPath ? [`--env=${project.env ?? ""}`] : []),
+    ...(lacksDocker ? ["--containers-rollout=none"] : []),
+    ...Object.entries(maxInstancesVars(config)).map(([name, value]) => `--var=${name}:${value}`),
+    ...libraryAlias(project, config),
+  ];
+  return {
+    project,
+    config,
+    flags,
+    args,
+    secrets,
+    warnings,
+    worker: flags.name ?? workerNameOf(config),
+    adminPath: adminPath ?? (pathInUrl === DEFAULT_ADMIN_PATH ? undefined : pathInUrl),
+  };
+}
+
+/** Looks at the account and at the live fleet. */
+export async function planRemotely(
+  local: LocalPlan,
+  options: PlanOptions,
+  signal: AbortSignal,
+): Promise<Plan> {
+  const { project, config, flags, worker } = local;
+  const last = readTarget(project, "deployed") ?? {};
+  const remote = await openRemote(
+    findLogin(project, flags),
+    config,
+    { worker, lastAccount: last.account },
+    signal,
+  );
+  const live = await remote.live();
+  const deployed: Deployed = { project, remote, live, saved: belongsTo(last, remote) ? last : {} };
+  const door = live && (await doorOf(deployed, live, options));
+  if (options.wait && !(door || givenUrl(options) || hasOrigin(config) || flags.hasRoutes)) {
+    throw new FleetError(
+      "invalid_config",
+      "The Worker would have no address at which fleetctl can reach its fleet.",
+      "Turn workers_dev on or add a route, or pass --url or --no-wait.",
+    );
+  }
+
+  const hasToken = live?.secrets.includes(ADMIN_SECRET) ?? false;
+  const chosen = local.secrets?.[ADMIN_SECRET];
+  const uploaded = hasToken
+    ? chosen
+    : (chosen ?? tokenFromEnvironment() ?? deployed.saved.token ?? newToken());
+  const token =
+    uploaded === undefined ? await liveToken(deployed, door, options, signal) : checkedToken(uploaded);
+  const hasCaps = Object.keys(maxInstancesVars(config)).length > 0;
+  const note: ReleaseNote = {
+    adminPath:
+      local.adminPath ?? (door ? adminUrl(door.url).pathname : live?.note.adminPath) ?? DEFAULT_ADMIN_PATH,
+    previous: live && { version: live.id, applications: hasCaps ? await markApplications(remote, live) : [] },
+  };
+  return {
+    ...deployed,
+    args: [...local.args, `--var=${NOTE_VAR}:${JSON.stringify(note)}`],
+    secrets: uploaded === undefined ? local.secrets : { ...local.secrets, [ADMIN_SECRET]: token as string },
+    note,
+    door,
+    token,
+  };
+}
+
+/** The token that the Worker has already. Without it the deploy could not be followed, so it does not begin. */
+async function liveToken(
+  { remote, saved }: Deployed,
+  door: Door | undefined,
+  { wait }: PlanOptions,
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  if (!wait) return undefined;
+  const tokens =
+    door?.tokens ?? [tokenFromEnvironment() ?? saved.token].filter((token) => token !== undefined);
+  const refuse = (cause: string): FleetError =>
+    new FleetError(
+      "unauthorized",
+      `${remote.name} has an admin token already, and ${cause}.`,
+      "Set FLEETCTL_TOKEN to what `fleetctl token show` prints where it was deployed, replace it with " +
+        "`fleetctl token rotate`, or pass --no-wait to upload without following the fleet.",
+    );
+  if (tokens.length === 0) throw refuse(`this machine has none for ${door?.url ?? "it"}`);
+  try {
+    return door ? (await reach(door, signal)).token : tokens[0];
+  } catch (error) {
+    if (isRefusal(error))
+      throw refuse(`it is not the ${tokenFromEnvironment() ? "one in FLEETCTL_TOKEN" : "one saved here"}`);
+    if (!(error instanceof FleetError) || signal.aborted || error.code === "usage") throw error;
+    // A broken fleet is a reason to deploy.
+    return tokens[0];
+  }
+}

@@ -1,0 +1,77 @@
+// Getting through to a deployed fleet.
+import { FleetClient } from "../client/client.ts";
+import { formatDuration, SECOND } from "../protocol/duration.ts";
+import { FleetError } from "../protocol/errors.ts";
+import type { FleetStats } from "../protocol/stats.ts";
+import { pause } from "./watch.ts";
+
+const ASK_EVERY = SECOND / 2;
+const CALL_TIMEOUT = 10 * SECOND;
+
+export interface Door {
+  url: string;
+  /** Those that the Worker may hold, the likeliest first. */
+  tokens: string[];
+  headers: Record<string, string>;
+}
+
+export interface Reached {
+  client: FleetClient;
+  stats: FleetStats;
+  /** The one that worked. */
+  token: string;
+}
+
+export function isRefusal(error: unknown): error is FleetError {
+  return error instanceof FleetError && error.code === "unauthorized";
+}
+
+export async function reach({ url, tokens, headers }: Door, signal: AbortSignal): Promise<Reached> {
+  let refusal: unknown;
+  // If the admin routes are elsewhere, this goes to the app. So no token is sent until a fleet has asked for one.
+  for (const token of ["none", ...tokens]) {
+    const client = new FleetClient({ url, token, headers, signal, timeout: CALL_TIMEOUT });
+    try {
+      return { client, token, stats: await client.stats() };
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      refusal = error;
+    }
+  }
+  throw refusal;
+}
+
+/** Waits until `version` is the one that answers. A new address, route or secret takes a while to spread. */
+export async function reachVersion(
+  door: Door,
+  version: string,
+  patience: number,
+  signal: AbortSignal,
+): Promise<Reached> {
+  const deadline = performance.now() + patience;
+  for (;;) {
+    let obstacle: FleetError;
+    try {
+      const reached = await reach(door, signal);
+      const { gatewayVersion } = reached.stats;
+      if (gatewayVersion === version) return reached;
+      obstacle = new FleetError(
+        "failed",
+        `Version ${gatewayVersion} answers there.`,
+        "Is that this Worker's URL?",
+      );
+    } catch (error) {
+      if (!(error instanceof FleetError) || signal.aborted || error.code === "usage") throw error;
+      obstacle = error;
+    }
+    if (performance.now() >= deadline) {
+      const moved = obstacle.code === "not_found" ? " If you moved the admin routes, pass --admin-path." : "";
+      throw new FleetError(
+        "timeout",
+        `Version ${version} did not answer at ${door.url} within ${formatDuration(patience)}. ${obstacle.message}`,
+        `${obstacle.hint ?? ""}${moved}`,
+      );
+    }
+    await pause(ASK_EVERY, signal);
+  }
+}

@@ -1,0 +1,182 @@
+// A Worker as its Cloudflare account has it.
+import type { Deployment } from "cloudflare/resources/workers/scripts/deployments";
+import type { WranglerConfig } from "../project/config.ts";
+import { FleetError } from "../protocol/errors.ts";
+import { Api, type Work } from "./api.ts";
+import { codeUpdateStrategy } from "./code-updates.ts";
+import type { Login } from "./login.ts";
+import { originsIn, routesOf } from "./origins.ts";
+import { NOTE_VAR, type ReleaseNote, readNote } from "./release-note.ts";
+
+/** As far back as the platform can roll. */
+const REACHABLE_VERSIONS = 100;
+
+interface Binding {
+  name: string;
+  type: string;
+  text?: string;
+  namespace_id?: string;
+  script_name?: string;
+}
+
+export interface WorkerVersion {
+  id: string;
+  note: ReleaseNote;
+  secrets: string[];
+  /** Whether a fleet on it can say which version answers. */
+  knowsItsVersion: boolean;
+  /** The namespaces of its own Durable Objects. */
+  namespaces: string[];
+}
+
+export interface RemoteName {
+  worker: string;
+  /** The account of the last deploy from here, for when nothing else names one. */
+  lastAccount: string | undefined;
+}
+
+export async function openRemote(
+  login: Login,
+  config: WranglerConfig,
+  { worker, lastAccount }: RemoteName,
+  signal: AbortSignal,
+): Promise<RemoteWorker> {
+  const api = new Api(login, config);
+  const { CLOUDFLARE_ACCOUNT_ID, CF_ACCOUNT_ID } = login.variables;
+  const named = config.account_id || CLOUDFLARE_ACCOUNT_ID || CF_ACCOUNT_ID || lastAccount;
+  return new RemoteWorker(api, config, named ?? (await onlyAccount(api, signal)), worker, signal);
+}
+
+async function onlyAccount(api: Api, signal: AbortSignal): Promise<string> {
+  const accounts = await api.call("list your accounts", signal, (sdk, options) =>
+    Array.fromAsync(sdk.accounts.list({}, options)),
+  );
+  if (accounts[0] && accounts.length === 1) return accounts[0].id;
+  const choices = accounts.map(({ id, name }) => `${name} (${id})`).join(", ");
+  throw new FleetError(
+    "usage",
+    choices ? `This login has several accounts: ${choices}.` : "This login cannot list its accounts.",
+    "Set account_id in the wrangler config, or CLOUDFLARE_ACCOUNT_ID.",
+  );
+}
+
+export class RemoteWorker {
+  readonly account: string;
+  readonly name: string;
+  readonly #api: Api;
+  readonly #config: WranglerConfig;
+  readonly #signal: AbortSignal;
+
+  constructor(api: Api, config: WranglerConfig, account: string, name: string, signal: AbortSignal) {
+    this.#api = api;
+    this.#config = config;
+    this.account = account;
+    this.name = name;
+    this.#signal = signal;
+  }
+
+  /** The same Worker under another signal, as for a last look after Ctrl-C. */
+  under(signal: AbortSignal): RemoteWorker {
+    return new RemoteWorker(this.#api, this.#config, this.account, this.name, signal);
+  }
+
+  call<T>(doing: string, work: Work<T>): Promise<T> {
+    return this.#api.call(doing, this.#signal, work);
+  }
+
+  /** The version with the most traffic in each recent deployment, the live one first. */
+  async history(): Promise<string[]> {
+    const path = `/accounts/${encodeURIComponent(this.account)}/workers/scripts/${encodeURIComponent(this.name)}`;
+    // The SDK's own method looks for the deployments under `items`, and wrangler finds them here.
+    const reply = await this.#find("read the deployments", (sdk, options) =>
+      sdk.get<{ result: { deployments: Deployment[] } }>(`${path}/deployments`, options),
+    );
+    return (reply?.result.deployments ?? [])
+      .toSorted((a, b) => b.created_on.localeCompare(a.created_on))
+      .flatMap(
+        ({ versions }) => versions.toSorted((a, b) => b.percentage - a.percentage)[0]?.version_id ?? [],
+      );
+  }
+
+  /** Nothing if the Worker was never deployed. */
+  async live(): Promise<WorkerVersion | undefined> {
+    const [id] = await this.history();
+    return id === undefined ? undefined : this.version(id);
+  }
+
+  async version(id: string): Promise<WorkerVersion> {
+    const { resources } = await this.call(`read version ${id}`, (sdk, options) =>
+      sdk.workers.scripts.versions.get(id, { account_id: this.account, script_name: this.name }, options),
+    );
+    const bindings = (resources.bindings ?? []) as Binding[];
+    const own = bindings.filter(({ script_name = this.name }) => script_name === this.name);
+    return {
+      id,
+      note: readNote(bindings.find(({ name }) => name === NOTE_VAR)?.text),
+      secrets: bindings.filter(({ type }) => type === "secret_text").map(({ name }) => name),
+      knowsItsVersion: bindings.some(({ type }) => type === "version_metadata"),
+      namespaces: own.flatMap(
+        ({ type, namespace_id }) => (type === "durable_object_namespace" && namespace_id) || [],
+      ),
+    };
+  }
+
+  /** Uploaded versions, deployed or not, the newest first. */
+  versionIds(most: number = REACHABLE_VERSIONS): Promise<string[]> {
+    return this.call("list the versions", async (sdk, options) => {
+      const ids: string[] = [];
+      for await (const { id } of sdk.workers.scripts.versions.list(
+        this.name,
+        { account_id: this.account },
+        options,
+      )) {
+        if (id !== undefined && ids.push(id) === most) break;
+      }
+      return ids;
+    });
+  }
+
+  /** Gives a version all the traffic. Without `force`, Cloudflare refuses one whose secrets have since changed. */
+  async activate(id: string, message: string, force: boolean): Promise<void> {
+    const deployment = {
+      account_id: this.account,
+      strategy: "percentage" as const,
+      versions: [{ version_id: id, percentage: 100 }],
+      annotations: { "workers/message": message },
+      ...(force && { force }),
+      // Not in the SDK's types. Wrangler sends it, so that objects with open connections are not reset.
+      code_update_strategy: codeUpdateStrategy(this.#config),
+    };
+    await this.call(`deploy version ${id}`, (sdk, options) =>
+      sdk.workers.scripts.deployments.create(this.name, deployment, options),
+    );
+  }
+
+  /** Where it answers. workers.dev comes first, since no zone's firewall stands in front of that. */
+  async origins(): Promise<string[]> {
+    const [worker, domains] = await Promise.all([
+      this.#find("read the address", (sdk, options) =>
+        sdk.workers.beta.workers.get(this.name, { account_id: this.account }, options),
+      ),
+      this.call("list custom domains", (sdk, options) =>
+        Array.fromAsync(sdk.workers.domains.list({ account_id: this.account, service: this.name }, options)),
+      ),
+    ]);
+    if (worker === undefined) return [];
+    const { enabled, url } = worker.subdomain;
+    const workersDev = enabled ? [url ?? `${this.name}.${await this.#subdomain()}.workers.dev`] : [];
+    const custom = domains.filter(({ service }) => service === this.name).map(({ hostname }) => hostname);
+    return [...new Set(originsIn([...workersDev, ...custom, ...routesOf(this.#config)]))];
+  }
+
+  async #subdomain(): Promise<string> {
+    const { subdomain } = await this.call("read the workers.dev subdomain", (sdk, options) =>
+      sdk.workers.subdomains.get({ account_id: this.account }, options),
+    );
+    return subdomain;
+  }
+
+  #find<T>(doing: string, work: Work<T>): Promise<T | undefined> {
+    return this.#api.find(`${doing} of ${this.name}`, this.#signal, work);
+  }
+}

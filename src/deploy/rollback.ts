@@ -1,0 +1,151 @@
+// Going back to an earlier version: the Worker, then its containers.
+
+import { type ProjectArgs, requireProject } from "../project/locate.ts";
+import { MINUTE } from "../protocol/duration.ts";
+import { FleetError, quote } from "../protocol/errors.ts";
+import { ApiRefusal } from "./api.ts";
+import { followPlatform, restoreApplications } from "./applications.ts";
+import { type Deployed, type DoorArgs, doorOf, openDeployed, remember, requireLive } from "./deployed.ts";
+import { reachVersion } from "./reach.ts";
+import type { ApplicationMark } from "./release-note.ts";
+import type { RemoteWorker, WorkerVersion } from "./remote.ts";
+import type { Reporter } from "./reporter.ts";
+import { type FleetSummary, notReady, summarise } from "./summary.ts";
+import { ADMIN_SECRET } from "./tokens.ts";
+import { watchGate } from "./watch.ts";
+
+const SECRETS_HAVE_CHANGED = 10_220;
+
+export interface RestoreOptions extends DoorArgs {
+  wait: boolean;
+  timeout: number;
+}
+
+export interface Restoration {
+  worker: string;
+  from: string;
+  version: string;
+  url: string | null;
+  /** Null if they were not waited for. */
+  fleets: FleetSummary[] | null;
+}
+
+/** Once `to` is live: restores what is no part of a Worker version, and waits for the containers. */
+export async function followRollback(
+  deployed: Deployed,
+  to: WorkerVersion,
+  marks: ApplicationMark[],
+  options: RestoreOptions,
+  reporter: Reporter,
+  signal: AbortSignal,
+): Promise<Pick<Restoration, "url" | "fleets">> {
+  const { remote } = deployed;
+  const { unknown } = await restoreApplications(remote, to, marks);
+  for (const name of unknown) {
+    reporter.warn(
+      `Nothing says which image ${name} had under that version, so it keeps the one it has. Deploy that image again.`,
+    );
+  }
+  const door = await doorOf(deployed, to, options);
+  const url = door?.url ?? null;
+  if (url !== null && deployed.saved.url !== undefined && options.url === undefined)
+    remember(deployed, { url });
+  if (!options.wait) return { url, fleets: null };
+  if (!door?.tokens.length || !to.knowsItsVersion || !to.secrets.includes(ADMIN_SECRET)) {
+    reporter.warn(
+      "Its containers follow from its next request, but cannot be watched from here without its URL and token.",
+    );
+    return { url, fleets: null };
+  }
+  return reporter.stage(`Waiting for the containers of version ${to.id}`, async (onProgress) => {
+    const { client, token } = await reachVersion(
+      door,
+      to.id,
+      Math.min(options.timeout || MINUTE, MINUTE),
+      signal,
+    );
+    if (deployed.saved.otherTokens?.includes(token)) {
+      remember(deployed, { token });
+      reporter.warn("That version has an earlier admin token, which is valid again and saved here.");
+    }
+    const conditionsOf = () => ({ expectVersion: to.id });
+    const platform = followPlatform(remote);
+    const verdict = await watchGate(
+      { client, conditionsOf, window: 0, timeout: options.timeout, platform, onProgress },
+      signal,
+    );
+    if (verdict.outcome !== "passed") throw notReady(verdict, options.timeout);
+    return { url, fleets: await summarise(client) };
+  });
+}
+
+async function chooseVersion(
+  remote: RemoteWorker,
+  live: WorkerVersion,
+  typed: string | undefined,
+): Promise<string> {
+  if (typed === undefined) {
+    const earlier = live.note.previous?.version ?? (await remote.history()).find((id) => id !== live.id);
+    if (earlier !== undefined) return earlier;
+    throw new FleetError(
+      "not_found",
+      `${remote.name} has no version before ${live.id}.`,
+      "Deploy the code that you want.",
+    );
+  }
+  const matches = (await remote.versionIds()).filter(
+    (id) => typed !== "" && id.startsWith(typed.toLowerCase()),
+  );
+  if (matches[0] !== undefined && matches.length === 1) return matches[0];
+  const found = matches.length === 0 ? "no recent version" : "several versions";
+  const hint = "`npx wrangler versions list` shows them.";
+  throw new FleetError("usage", `${remote.name} has ${found} beginning with ${quote(typed)}.`, hint);
+}
+
+/** The state of the `default` policy's applications under `id` is noted in the version that came after it. */
+async function marksFor(remote: RemoteWorker, id: string): Promise<ApplicationMark[]> {
+  const history = await remote.history();
+  for (const later of new Set(history.filter((_, at) => history[at + 1] === id))) {
+    const { previous } = (await remote.version(later)).note;
+    if (previous?.version === id) return previous.applications;
+  }
+  return [];
+}
+
+export async function rollBack(
+  options: RestoreOptions & ProjectArgs & { version: string | undefined; dryRun: boolean },
+  reporter: Reporter,
+  signal: AbortSignal,
+): Promise<Restoration> {
+  const deployed = await openDeployed(requireProject(options), signal);
+  const { remote } = deployed;
+  const live = requireLive(deployed);
+  const to = await remote.version(await chooseVersion(remote, live, options.version));
+  const plan = { worker: remote.name, from: live.id, version: to.id };
+  if (options.dryRun) return { ...plan, url: deployed.saved.url ?? null, fleets: null };
+
+  const marks =
+    live.note.previous?.version === to.id ? live.note.previous.applications : await marksFor(remote, to.id);
+  // Naming the live version again finishes a rollback that was cut short.
+  if (to.id !== live.id) {
+    await remote.activate(to.id, "fleetctl rollback", false).catch(async (error: unknown) => {
+      const refusal =
+        error instanceof ApiRefusal && error.errors.find(({ code }) => code === SECRETS_HAVE_CHANGED);
+      if (!refusal) throw error;
+      const names = /changed: *(.+?)\.?$/s.exec(refusal.message ?? "")?.[1] ?? "some secrets";
+      await reporter.confirm(
+        `Version ${to.id} has other values for ${names}, and rolling back makes those valid again.`,
+      );
+      await remote.activate(to.id, "fleetctl rollback", true);
+    });
+  }
+  reporter.done(`${remote.name} is on version ${to.id}.`);
+  try {
+    return { ...plan, ...(await followRollback(deployed, to, marks, options, reporter, signal)) };
+  } catch (cause) {
+    if (!(cause instanceof FleetError)) throw cause;
+    const message = `${cause.message} The Worker is rolled back to version ${to.id}, but its containers may not be.`;
+    const hint = [cause.hint, `\`fleetctl rollback ${to.id}\` takes it up again.`].filter(Boolean).join(" ");
+    throw new FleetError(cause.code, message, hint, { cause });
+  }
+}

@@ -1,0 +1,52 @@
+// Judges the containers of a version that has just gone live.
+import type { FleetClient } from "../client/client.ts";
+import type { Conditions } from "../core/gate/conditions.ts";
+import type { Verdict } from "../core/gate/gate.ts";
+import { HOUR, MINUTE, SECOND } from "../protocol/duration.ts";
+import { followPlatform } from "./applications.ts";
+import type { GateSettings } from "./gate-report.ts";
+import type { RemoteWorker } from "./remote.ts";
+import { statsOfAll } from "./summary.ts";
+import { watchGate } from "./watch.ts";
+
+const RELEASE_PATIENCE = 5 * SECOND;
+
+export interface Trial {
+  client: FleetClient;
+  remote: RemoteWorker;
+  version: string;
+  timeout: number;
+  /** Without it, the containers only have to become ready. */
+  gate: GateSettings | undefined;
+  onProgress(text: string): void;
+}
+
+export async function judgeVersion(trial: Trial, signal: AbortSignal): Promise<Verdict> {
+  const { client, version, timeout, gate, onProgress } = trial;
+  const isGated = (fleet: string): boolean => gate !== undefined && (gate.fleet ?? fleet) === fleet;
+  const conditionsOf = (fleet: string): Conditions => ({
+    ...(isGated(fleet) && gate?.conditions),
+    expectVersion: version,
+  });
+  const held: FleetClient[] = [];
+  try {
+    // A fleet that may be empty gives a gate nothing to judge, so it keeps one container meanwhile.
+    for (const { fleet, target, hold } of gate ? await statsOfAll(client) : []) {
+      if (!isGated(fleet) || target.minimum > 0 || hold !== null) continue;
+      held.push(client.forFleet(fleet));
+      await client
+        .forFleet(fleet)
+        .warm({ count: 1, duration: Math.min(timeout || HOUR, HOUR) + (gate?.window ?? 0) + MINUTE });
+    }
+    const platform = followPlatform(trial.remote);
+    return await watchGate(
+      { client, conditionsOf, window: gate?.window ?? 0, timeout, platform, onProgress },
+      signal,
+    );
+  } finally {
+    // Also after Ctrl-C. A hold that cannot be released runs out by itself.
+    await Promise.allSettled(
+      held.map((fleet) => fleet.unwarm({ signal: AbortSignal.timeout(RELEASE_PATIENCE) })),
+    );
+  }
+}

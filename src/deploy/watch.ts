@@ -1,0 +1,87 @@
+// Feeds a gate with readings of running fleets until it decides.
+import { setTimeout as sleep } from "node:timers/promises";
+import type { FleetClient } from "../client/client.ts";
+import type { FleetReading } from "../core/gate/conditions.ts";
+import { Gate, type GateRules, type Verdict } from "../core/gate/gate.ts";
+import { formatDuration, SECOND } from "../protocol/duration.ts";
+import { FleetError } from "../protocol/errors.ts";
+
+const READ_EVERY = SECOND;
+const READING_TIMEOUT = 15 * SECOND;
+
+export interface Watch extends GateRules {
+  client: FleetClient;
+  /** By default, every fleet of the Worker. */
+  fleet?: string | undefined;
+  /** Asked about fleets under the `default` scheduling policy. */
+  platform?: (() => Promise<FleetReading["platform"]>) | undefined;
+  onProgress(text: string): void;
+}
+
+export function pause(delay: number, signal: AbortSignal): Promise<void> {
+  return sleep(delay, undefined, { signal }).catch(() => signal.throwIfAborted());
+}
+
+export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verdict> {
+  const gate = new Gate(watch, performance.now());
+  const clients = new Map<string, FleetClient>();
+  let hasRead = false;
+
+  async function readAll(options: { signal: AbortSignal }): Promise<FleetReading[]> {
+    if (clients.size === 0) {
+      const { fleet, fleets } = await watch.client.stats(options);
+      for (const name of watch.fleet === undefined ? fleets : [fleet])
+        clients.set(name, watch.client.forFleet(name));
+    }
+    return Promise.all(
+      [...clients].map(async ([name, client]) => {
+        const { probe } = watch.conditionsOf(name);
+        const probes = probe && (await client.probe({ path: probe.path }, options));
+        return { probes, stats: await client.stats(options) };
+      }),
+    );
+  }
+
+  async function step(): Promise<Verdict | undefined> {
+    const patience = AbortSignal.timeout(
+      Math.min(READING_TIMEOUT, Math.max(watch.timeout || Infinity, 5 * SECOND)),
+    );
+    try {
+      const readings = await readAll({ signal: AbortSignal.any([signal, patience]) });
+      for (const reading of readings)
+        if (reading.stats.maxInstances !== null) reading.platform = await watch.platform?.();
+      hasRead = true;
+      const verdict = gate.observe(readings, performance.now());
+      if (!verdict) watch.onProgress(describeProgress(gate, watch.window));
+      return verdict;
+    } catch (error) {
+      signal.throwIfAborted();
+      const failure =
+        error === patience.reason
+          ? new FleetError("unreachable", "The fleet did not answer in time.")
+          : error;
+      if (!(failure instanceof FleetError) || failure.code === "usage") throw failure;
+      // A wrong token or URL stays wrong. Later, the same error can come from a gateway that lags a deploy.
+      if (!hasRead && failure.code !== "unreachable") {
+        return gate.abandon([failure.message, failure.hint].filter(Boolean).join(" "), performance.now());
+      }
+      watch.onProgress(failure.message);
+      return gate.miss(failure.message, performance.now());
+    }
+  }
+
+  for (;;) {
+    const verdict = await step();
+    if (verdict) return verdict;
+    await pause(READ_EVERY, signal);
+  }
+}
+
+/** It changes seldom, because without a terminal each change is a line. */
+function describeProgress({ progress: { waitingFor, held } }: Gate, window: number): string {
+  if (held === undefined) {
+    return `Waiting for ${waitingFor.map(({ name, measured }) => `${name} (${measured})`).join(", ")}`;
+  }
+  if (held >= window) return "Waiting for a request to measure";
+  return `The conditions hold. Watching for ${formatDuration(window)}`;
+}
