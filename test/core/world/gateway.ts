@@ -101,6 +101,7 @@ export class Gateway {
 
   #ask(client: Client, refusal: Report | undefined, attempt: number) {
     const { network, coordinator, clock } = this.#world;
+    if (client.state !== "waiting") return;
     if (attempt >= MOST_ATTEMPTS) return client.end("failed");
     const { session } = client;
     const request = { session, waited: clock.now - client.since };
