@@ -3,10 +3,8 @@
 // `fleet` is the time until every session has had a message echoed. `processes` is the time to spawn the same
 // 20 apps at once, with no workerd, until each says that it listens and has answered one request. That is the
 // floor for any autoscaler. `processes+sessions` then also opens the 200 sessions, straight to the apps.
-// Between runs the fleet goes back to zero by itself.
+// Each run of the fleet has a new workerd, so its Worker, its coordinator and its storage are cold too.
 import { once } from "node:events";
-import { setTimeout as sleep } from "node:timers/promises";
-import type { Runtime } from "../../e2e/support/runtime.ts";
 import { startChild } from "../../src/local/engine/child.ts";
 import { appEnvironment } from "../../src/local/engine/environment.ts";
 import { leasePort } from "../../src/local/net.ts";
@@ -28,15 +26,15 @@ async function openSession(url: string) {
   return socket;
 }
 
-async function throughFleet({ urls, engine }: Runtime): Promise<number> {
-  const startedAt = performance.now();
-  const sockets = await times(CONTAINERS * CAP, () => openSession(String(urls.fleet)));
-  const took = performance.now() - startedAt;
-  const running = engine.processes().length;
-  if (running !== CONTAINERS) throw new Error(`The burst ran on ${running} containers.`);
-  for (const socket of sockets) socket.close();
-  while (engine.processes().length > 0) await sleep(100);
-  return took;
+function throughFleet(): Promise<number> {
+  return withWorkers({ fleet: fleet({ min: 0, max: CONTAINERS, cap: CAP }) }, async ({ urls, engine }) => {
+    const startedAt = performance.now();
+    await times(CONTAINERS * CAP, () => openSession(String(urls.fleet)));
+    const took = performance.now() - startedAt;
+    const running = engine.processes().length;
+    if (running !== CONTAINERS) throw new Error(`The burst ran on ${running} containers.`);
+    return took;
+  });
 }
 
 async function directly(sessionsEach: number): Promise<number> {
@@ -62,22 +60,20 @@ async function directly(sessionsEach: number): Promise<number> {
   }
 }
 
-export function burst({ rounds }: Pace): Promise<void> {
-  const cold = fleet({ min: 0, max: CONTAINERS, cap: CAP }, { SCALE_DOWN_IDLE_TIME: "1s", SESSION_TTL: "0" });
-  return withWorkers({ fleet: cold }, async (runtime) => {
-    const runs: Record<string, () => Promise<number>> = {
-      fleet: () => throughFleet(runtime),
-      processes: () => directly(0),
-      "processes+sessions": () => directly(CAP),
-    };
-    const figures = await alternate(Object.keys(runs), rounds, async (name) => Number(await runs[name]?.()));
-    printTable(
-      `A cold burst of ${CONTAINERS * CAP} sessions`,
-      Object.entries(figures).map(([name, took]) => ({
-        "": name,
-        milliseconds: spread(took),
-        "fleet ÷ this": name === "fleet" ? "" : spread(ratios(figures.fleet, took), 2),
-      })),
-    );
-  });
+const RUNS = new Map([
+  ["fleet", throughFleet],
+  ["processes", () => directly(0)],
+  ["processes+sessions", () => directly(CAP)],
+]);
+
+export async function burst({ rounds }: Pace): Promise<void> {
+  const figures = await alternate([...RUNS.keys()], rounds, async (name) => Number(await RUNS.get(name)?.()));
+  printTable(
+    `A cold burst of ${CONTAINERS * CAP} sessions`,
+    Object.entries(figures).map(([name, took]) => ({
+      "": name,
+      milliseconds: spread(took),
+      "fleet ÷ this": name === "fleet" ? "" : spread(ratios(figures.fleet, took), 2),
+    })),
+  );
 }

@@ -17,7 +17,7 @@ export type Rounds<Figure> = Record<string, Figure[]>;
 export interface Throughput {
   done: number;
   perSecond: number;
-  /** Workerd's processor time for each, in microseconds. Other load on the machine hardly changes it. */
+  /** Workerd's processor time for each, in microseconds. Other load on the machine sways it less. */
   cpu: number;
 }
 

@@ -39,16 +39,16 @@ export const PEERS = {
 };
 
 /** Runs `work` with these Workers side by side in one workerd, on one engine. */
-export async function withWorkers(
+export async function withWorkers<Result>(
   workers: Record<string, WorkerSpec>,
-  work: (runtime: Runtime) => Promise<void>,
-): Promise<void> {
+  work: (runtime: Runtime) => Promise<Result>,
+): Promise<Result> {
   const runtime = await startRuntime({
     workers,
     server: SERVER,
     onLog: (level, message) => level === "error" && console.error(message),
   });
-  await work(runtime).finally(runtime.close);
+  return work(runtime).finally(runtime.close);
 }
 
 export interface Counts {
