@@ -68,10 +68,12 @@ function check(draft: Draft, vars: Record<string, unknown>): Settings {
 }
 
 function spellOut(settings: Settings): Record<string, string | number> {
-  return Object.fromEntries(
+  const tuned = Object.fromEntries(
     TUNED.map((key) => {
       const text = formatSetting(key, settings[key]);
       return [SETTINGS[key].variable, /^\d+$/.test(text) ? Number(text) : text];
     }),
   );
+  // Not the setting's default, but it spares most sessions a cold start and costs little.
+  return settings.routingMode === "autoscale" ? { ...tuned, [SETTINGS.headroom.variable]: "auto" } : tuned;
 }

@@ -115,6 +115,15 @@ describe("settings", () => {
     expect(warnings).toEqual([]);
   });
 
+  test.each([
+    [{}, "auto"],
+    [{ HEADROOM: 0 }, 0],
+  ])("%j lead to a headroom of %j", async (vars, headroom) => {
+    const project = workerWith({ vars });
+    await project.init();
+    expect((await project.config()).vars.HEADROOM).toBe(headroom);
+  });
+
   test("that the fleet would refuse stay too, with a warning", async () => {
     const project = workerWith({ vars: { ROUTING_MODE: "random", MAX_CONTAINERS: 1 } });
     expect((await project.init()).warnings).toEqual([
