@@ -23,7 +23,7 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => i
 
 function readWave(): Wave {
   const { values } = parseArgs({
-    options: { sessions: { type: "string", default: "60" }, duration: { type: "string", default: "40s" } },
+    options: { sessions: { type: "string", default: "60" }, duration: { type: "string", default: "38s" } },
   });
   const whole = readFlag("--duration", duration(SECOND, DAY), values.duration);
   return {
@@ -37,27 +37,21 @@ function readWave(): Wave {
 async function observe({ client, url }: ScratchFleet, wave: Wave, dismissed: AbortSignal): Promise<Observed> {
   const before = await client.stats();
   let peak = before;
-  let endedAt: number | undefined;
+  let isOver = false;
   const [sessions, after] = await Promise.all([
     sendWave(url, wave, dismissed).finally(() => {
-      endedAt = performance.now();
+      isOver = true;
     }),
     client.waitFor(
       (stats) => {
         if (stats.totalContainers > peak.totalContainers) peak = stats;
         const isSettled = stats.totalConnections === 0 && stats.totalContainers <= stats.target.containers;
-        return dismissed.aborted || (endedAt !== undefined && isSettled);
+        return dismissed.aborted || (isOver && isSettled);
       },
       { timeout: Math.round(wave.rise + wave.stay * 1.25) + 60 * SECOND },
     ),
   ]);
-  return {
-    sessions,
-    before,
-    peak,
-    after,
-    shrinkTime: dismissed.aborted ? null : performance.now() - (endedAt ?? 0),
-  };
+  return { sessions, before, peak, after };
 }
 
 async function demonstrate(wave: Wave): Promise<Observed> {

@@ -38,11 +38,16 @@ export function logLine(
   { at, type, source = "-", text }: { at: number; type: string; source?: string | undefined; text: string },
   paint: (text: string) => string,
   style: ChalkInstance,
+  isNarrow = false,
 ): string {
-  return `${style.dim(formatClock(at))}  ${paint(plain(type).padEnd(TYPE_WIDTH))}  ${plain(source).padEnd(SOURCE_WIDTH)}  ${text}`;
+  // The next column says that it is about a container.
+  const name = isNarrow
+    ? type.replace("container.", "").padEnd(TYPE_WIDTH - "container.".length)
+    : type.padEnd(TYPE_WIDTH);
+  return `${style.dim(formatClock(at))}  ${paint(plain(name))}  ${plain(source).padEnd(SOURCE_WIDTH)}  ${text}`;
 }
 
-export function eventLine(event: FleetEvent, style: ChalkInstance): string {
+export function eventLine(event: FleetEvent, style: ChalkInstance, isNarrow = false): string {
   const { at, type, container, reason, session, load, exitCode } = event;
   const details = [
     session !== undefined && `session=${plain(JSON.stringify(session))}`,
@@ -51,5 +56,5 @@ export function eventLine(event: FleetEvent, style: ChalkInstance): string {
   ].filter(Boolean);
   const colour = exitCode ? "red" : COLOURS[type];
   const text = plain(reason) + (details.length > 0 ? `  ${style.dim(details.join(" "))}` : "");
-  return logLine({ at, type, source: container, text }, colour ? style[colour] : String, style);
+  return logLine({ at, type, source: container, text }, colour ? style[colour] : String, style, isNarrow);
 }

@@ -45,6 +45,8 @@ export function statsWith(containers: ContainerStats[], changes: Partial<FleetSt
 export class StandIn {
   url = "";
   stats = statsWith([]);
+  /** The revision of the stats that were last sent. */
+  served: number | undefined;
   samples: HistorySample[] = [];
   events: FleetEvent[] = [];
   /** More admin methods, or others in place of the three that read. */
@@ -106,6 +108,7 @@ export class StandIn {
     const methods = {
       stats: async ({ after }: { after?: number }) => {
         if (after === this.stats.revision) await this.#next("stats");
+        this.served = this.stats.revision;
         return { ...this.stats, now: Date.now() };
       },
       history: () => ({ interval: 5000, samples: this.samples }),

@@ -74,6 +74,7 @@ function eventsPanel(
   { events }: Picture,
   stats: FleetStats,
   container: string | undefined,
+  width: number,
   height: number,
   style: ChalkInstance,
 ): Content {
@@ -87,7 +88,7 @@ function eventsPanel(
     remark: container === undefined ? `last decision: ${describeDecision(stats)}` : `of ${plain(container)}`,
     lines:
       shown.length > 0
-        ? shown.slice(1 - height).map((event) => eventLine(event, style))
+        ? shown.slice(1 - height).map((event) => eventLine(event, style, width < 100))
         : [style.dim("None lately.")],
   };
 }
@@ -127,6 +128,7 @@ export function Screen({ picture, controls, origin, style, columns, rows }: Scre
     picture,
     stats,
     panel === "details" ? listing.selected?.id : undefined,
+    columns,
     eventsHeight,
     style,
   );
