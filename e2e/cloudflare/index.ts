@@ -8,7 +8,7 @@ import { ProxyAgent } from "undici";
 import { Supervisor } from "../../src/local/supervisor.ts";
 import { ACCOUNT, answer, refusal, type State } from "./api.ts";
 import { Containers } from "./containers.ts";
-import { Edge, REGISTRY_HOST } from "./edge.ts";
+import { DOMAIN, Edge, REGISTRY_HOST } from "./edge.ts";
 import { Registry } from "./registry.ts";
 import type { Worker } from "./worker.ts";
 
@@ -91,6 +91,9 @@ export async function startCloudflare() {
       CLOUDFLARE_API_TOKEN: API_TOKEN,
       CLOUDFLARE_ACCOUNT_ID: ACCOUNT,
       CLOUDFLARE_CONTAINER_REGISTRY: REGISTRY_HOST,
+      // Where wrangler renews an OAuth login, which the stand-in refuses.
+      WRANGLER_AUTH_DOMAIN: `login.${DOMAIN}`,
+      WRANGLER_TOKEN_URL: `${origin}/oauth2/token`,
       NODE_EXTRA_CA_CERTS: edge.certificate,
       HTTPS_PROXY: origin,
       https_proxy: origin,

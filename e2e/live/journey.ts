@@ -4,6 +4,7 @@ import { randomBytes } from "node:crypto";
 import { cpSync, readdirSync } from "node:fs";
 import path from "node:path";
 import { type Dispatcher, request } from "undici";
+import { app } from "../cloudflare/project.ts";
 import { type CliOptions, type CliResult, spawnCli } from "../support/cli.ts";
 import { expectNoProcesses } from "../support/processes.ts";
 import { makeProject } from "../support/project.ts";
@@ -15,16 +16,6 @@ export interface Account {
   dispatcher: Dispatcher;
   /** How long each gate watches. */
   window: string;
-}
-
-/** An app that says which release of itself it is. */
-export function app(release: string, status = 200): string {
-  return `import { createServer } from "node:http";
-const server = createServer(({ url }, response) =>
-  response.writeHead(url === "/health" ? 200 : ${status}).end(${JSON.stringify(release)}),
-).listen(Number(process.env.PORT), "0.0.0.0");
-process.on("SIGTERM", () => process.exit());
-`;
 }
 
 export class Journey {

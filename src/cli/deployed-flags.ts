@@ -1,4 +1,5 @@
 // The flags of commands that act on the deployed Worker, and never on the dev fleet.
+import type { DoorArgs } from "../deploy/deployed.ts";
 import { DAY } from "../protocol/duration.ts";
 import { duration, readFlag } from "../protocol/values.ts";
 import { OPERATION_OPTIONS } from "./operation.ts";
@@ -12,8 +13,10 @@ export function readTimeout(args: { timeout: string }): number {
   return readFlag("--timeout", duration(0, 7 * DAY), args.timeout);
 }
 
-export async function readHeaderFlags(args: {
+export async function readDoorFlags(args: {
+  url?: string | undefined;
   header?: string[] | undefined;
-}): Promise<Record<string, string>> {
-  return (await import("../project/target.ts")).readHeaders(args.header);
+}): Promise<DoorArgs> {
+  const { givenUrl, readHeaders } = await import("../project/target.ts");
+  return { url: givenUrl(args), headers: readHeaders(args.header) };
 }

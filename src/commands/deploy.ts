@@ -1,5 +1,5 @@
 import { defineCommand } from "../cli/command.ts";
-import { DEPLOYED_OPTIONS, readHeaderFlags, readTimeout, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
+import { DEPLOYED_OPTIONS, readDoorFlags, readTimeout, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
 import { GATE_OPTIONS, readDeployGate } from "../cli/gate-flags.ts";
 
 export const deploy = defineCommand({
@@ -36,7 +36,7 @@ export const deploy = defineCommand({
       timeout: readTimeout(args),
       dryRun: args["dry-run"] ?? false,
       adminPath: args["admin-path"],
-      headers: await readHeaderFlags(args),
+      ...(await readDoorFlags(args)),
       wranglerArgs: args.passThrough,
     };
     const [{ deploy }, { presentDeploy }, { prepareReports }, { reporterFor }] = await Promise.all([

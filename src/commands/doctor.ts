@@ -1,5 +1,5 @@
 import { defineCommand } from "../cli/command.ts";
-import { DEPLOYED_OPTIONS, readHeaderFlags } from "../cli/deployed-flags.ts";
+import { DEPLOYED_OPTIONS, readDoorFlags } from "../cli/deployed-flags.ts";
 import { FleetError } from "../protocol/errors.ts";
 import { plural } from "../protocol/words.ts";
 
@@ -17,7 +17,7 @@ export const doctor = defineCommand({
   ],
   async run(args, { output, signal }) {
     const { diagnose, diagnosisText } = await import("../deploy/doctor/index.ts");
-    const options = { ...args, offline: args.offline ?? false, headers: await readHeaderFlags(args) };
+    const options = { ...args, offline: args.offline ?? false, ...(await readDoorFlags(args)) };
     const diagnosis = await output.progress("Checking", () => diagnose(options, signal));
     output.result(diagnosis, (style) => diagnosisText(diagnosis, style));
     if (!diagnosis.ok)

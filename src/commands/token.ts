@@ -1,5 +1,5 @@
 import { type CommandGroup, defineCommand } from "../cli/command.ts";
-import { DEPLOYED_OPTIONS, readHeaderFlags } from "../cli/deployed-flags.ts";
+import { DEPLOYED_OPTIONS, readDoorFlags } from "../cli/deployed-flags.ts";
 import { plain } from "../ui/text.ts";
 
 const READ_OPTION = { read: { type: "boolean", describe: "The read-only token, FLEET_READ_TOKEN" } } as const;
@@ -23,7 +23,7 @@ const rotate = defineCommand({
   options: {
     ...READ_OPTION,
     stdin: { type: "boolean", describe: "Take the new token from standard input" },
-    ...DEPLOYED_OPTIONS,
+    header: DEPLOYED_OPTIONS.header,
   },
   examples: [
     ["token rotate", "Replace the admin token"],
@@ -36,7 +36,8 @@ const rotate = defineCommand({
       import("node:stream/consumers"),
     ]);
     const token = args.stdin ? await text(process.stdin) : undefined;
-    const options = { ...args, token, read: args.read ?? false, headers: await readHeaderFlags(args) };
+    const { headers } = await readDoorFlags(args);
+    const options = { ...args, token, headers, read: args.read ?? false };
     const rotation = await rotateToken(options, reporterFor(output, args.yes, signal), signal);
     const show = `fleetctl token show${args.read ? " --read" : ""}`;
     output.result(

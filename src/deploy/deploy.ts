@@ -2,10 +2,11 @@
 import { adminUrl } from "../client/address.ts";
 import type { FleetClient } from "../client/client.ts";
 import type { Verdict } from "../core/gate/gate.ts";
+import { tokenFromEnvironment } from "../project/saved.ts";
 import { MINUTE, SECOND } from "../protocol/duration.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
 import { aftermath } from "./aftermath.ts";
-import { givenUrl, remember } from "./deployed.ts";
+import { remember } from "./deployed.ts";
 import { type GateSettings, gateError } from "./gate-report.ts";
 import { fleetUrl, originsIn } from "./origins.ts";
 import { type Plan, type PlanOptions, planLocally, planRemotely } from "./plan.ts";
@@ -118,23 +119,28 @@ async function runStages(
   const url = chooseUrl(plan, options, originsIn(targets));
   report.url = url ?? null;
   // An address that was typed is saved only once this version has answered there.
-  remember(plan, { ...(url && !givenUrl(options) && { url }), ...(plan.token && { token: plan.token }) });
+  remember(plan, {
+    ...(url && options.url === undefined && { url }),
+    ...(plan.secrets?.[ADMIN_SECRET] && { token: plan.token }),
+  });
   reporter.done(`Uploaded version ${version}.`);
   if (!options.wait) return;
 
   progress.stage = "answer";
   if (url === undefined)
     throw new FleetError("failed", "Wrangler named no address for the Worker.", "Pass --url.");
-  const door = { url, tokens: [plan.token as string], headers: options.headers };
+  // A version takes its secrets from the newest one, which after a rollback is not the one that was live.
+  const tokens = new Set([plan.token as string, ...(plan.door?.tokens ?? [])]);
+  const door = { url, tokens: [...tokens], headers: options.headers };
   const patience = Math.min(
     url === plan.door?.url ? NEW_VERSION_PATIENCE : NEW_ADDRESS_PATIENCE,
     options.timeout || Infinity,
   );
-  const { client } = await reporter.stage(`Waiting for it to answer at ${url}`, () =>
+  const { client, token } = await reporter.stage(`Waiting for it to answer at ${url}`, () =>
     reachVersion(door, version, patience, signal),
   );
   progress.client = client;
-  remember(plan, { url });
+  remember(plan, { url, ...(token !== tokenFromEnvironment() && { token }) });
   reporter.done(`It answers at ${url}.`);
 
   progress.stage = options.gate ? "gate" : "containers";
@@ -161,7 +167,7 @@ function saveNewToken(plan: Plan, reporter: Reporter): void {
   }
   remember(plan, { token });
   reporter.done("Saved the admin token in .fleetctl/. `fleetctl token show` prints it.");
-  if (process.env.CI && !process.env.FLEETCTL_TOKEN) {
+  if (process.env.CI && !tokenFromEnvironment()) {
     reporter.warn(
       "This machine has the only copy of it. Run `fleetctl token rotate` on yours, and give CI that as FLEETCTL_TOKEN.",
     );
@@ -171,6 +177,6 @@ function saveNewToken(plan: Plan, reporter: Reporter): void {
 /** What was typed, else the address in use if the Worker still has it, else its first. */
 function chooseUrl({ door, note }: Plan, options: DeployOptions, origins: string[]): string | undefined {
   const inUse = door && adminUrl(door.url).origin;
-  const address = givenUrl(options) ?? origins.find((origin) => origin === inUse) ?? origins[0] ?? inUse;
+  const address = options.url ?? origins.find((origin) => origin === inUse) ?? origins[0] ?? inUse;
   return address === undefined ? undefined : fleetUrl(address, note.adminPath);
 }

@@ -10,7 +10,7 @@ import {
   tokenFromEnvironment,
 } from "../project/saved.ts";
 import { FleetError } from "../protocol/errors.ts";
-import { findLogin, isLoggedIn } from "./login.ts";
+import { findLogin, NoLogin } from "./login.ts";
 import { fleetUrl } from "./origins.ts";
 import type { Door } from "./reach.ts";
 import { openRemote, type RemoteWorker, type WorkerVersion } from "./remote.ts";
@@ -26,6 +26,7 @@ export interface Deployed {
 }
 
 export interface DoorArgs {
+  /** From `--url` or FLEETCTL_URL. */
   url?: string | undefined;
   headers: Record<string, string>;
 }
@@ -65,21 +66,16 @@ export function requireLive({ remote, live }: Deployed): WorkerVersion {
   );
 }
 
-export function givenUrl(args: DoorArgs): string | undefined {
-  return args.url ?? (process.env.FLEETCTL_URL?.trim() || undefined);
-}
-
 /** The way to the fleet as `version` serves it, or nothing if the Worker has no address. */
 export async function doorOf(
   { remote, saved }: Deployed,
   version: WorkerVersion,
   args: DoorArgs,
 ): Promise<Door | undefined> {
-  const address = givenUrl(args) ?? saved.url ?? (await remote.origins())[0];
+  const address = args.url ?? saved.url ?? (await remote.origins())[0];
   if (address === undefined) return undefined;
   const { origin, pathname } = adminUrl(address);
-  const isOwn =
-    givenUrl(args) === undefined || (saved.url !== undefined && adminUrl(saved.url).origin === origin);
+  const isOwn = args.url === undefined || (saved.url !== undefined && adminUrl(saved.url).origin === origin);
   // Saved tokens go to the Worker's own addresses, and never to whatever FLEETCTL_URL was left pointing at.
   const own =
     isOwn || (await remote.origins()).includes(origin) ? [saved.token, ...(saved.otherTokens ?? [])] : [];
@@ -110,9 +106,13 @@ export function remember(
 
 /** For a machine with nothing saved, such as a CI runner. The URL is saved, so that this is done once. */
 export async function discoverUrl(project: Project, signal: AbortSignal): Promise<string | undefined> {
-  if (!(await isLoggedIn(findLogin(project), signal))) return undefined;
-  const deployed = await openDeployed(project, signal);
-  const door = deployed.live && (await doorOf(deployed, deployed.live, { headers: {} }));
-  if (door) remember(deployed, { url: door.url });
-  return door?.url;
+  try {
+    const deployed = await openDeployed(project, signal);
+    const door = deployed.live && (await doorOf(deployed, deployed.live, { headers: {} }));
+    if (door) remember(deployed, { url: door.url });
+    return door?.url;
+  } catch (error) {
+    if (error instanceof NoLogin) return undefined;
+    throw error;
+  }
 }

@@ -12,6 +12,12 @@ export type Variables = Record<string, string | undefined>;
 
 export const LOG_IN = "Run `npx wrangler login`, or set CLOUDFLARE_API_TOKEN.";
 
+export class NoLogin extends FleetError {
+  constructor() {
+    super("unauthorized", "You are not logged in to Cloudflare, or the login has expired.", LOG_IN);
+  }
+}
+
 export interface Login {
   /** The environment as wrangler sees it, which includes .env files. */
   variables: Variables;
@@ -62,19 +68,5 @@ async function askWrangler(args: string[], signal: AbortSignal): Promise<Credent
   signal.throwIfAborted();
   const json = /^\{.*^\}/ms.exec(stdout)?.[0];
   if (!failed && json !== undefined) return JSON.parse(json);
-  throw new FleetError(
-    "unauthorized",
-    "You are not logged in to Cloudflare, or the login has expired.",
-    LOG_IN,
-  );
-}
-
-export async function isLoggedIn(login: Login, signal: AbortSignal): Promise<boolean> {
-  try {
-    await login.credentials(signal);
-    return true;
-  } catch {
-    signal.throwIfAborted();
-    return false;
-  }
+  throw new NoLogin();
 }

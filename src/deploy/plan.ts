@@ -7,9 +7,9 @@ import { type Project, type ProjectArgs, requireProject } from "../project/locat
 import { newToken, readTarget, tokenFromEnvironment } from "../project/saved.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { SECOND } from "../protocol/duration.ts";
-import { FleetError } from "../protocol/errors.ts";
+import { FleetError, quote } from "../protocol/errors.ts";
 import { markApplications } from "./applications.ts";
-import { belongsTo, type Deployed, type DoorArgs, doorOf, givenUrl, workerNameOf } from "./deployed.ts";
+import { belongsTo, type Deployed, type DoorArgs, doorOf, workerNameOf } from "./deployed.ts";
 import { dockerAnswers } from "./docker.ts";
 import { checkConfig } from "./doctor/config.ts";
 import { checkContexts, dockerfilesOf } from "./doctor/images.ts";
@@ -58,10 +58,11 @@ export async function planLocally(options: PlanOptions): Promise<LocalPlan> {
   const located = requireProject(options);
   const flags = readWranglerArgs(options.wranglerArgs);
   const secrets = flags.secretsFile === undefined ? undefined : readSecrets(flags.secretsFile);
-  const url = givenUrl(options);
+  const { url } = options;
   const pathInUrl = url === undefined ? DEFAULT_ADMIN_PATH : adminUrl(url).pathname;
   const adminPath = options.adminPath === undefined ? undefined : readAdminPath(options.adminPath);
   const config = await readConfig(located, { followRedirect: options.config === undefined });
+  checkEnvironment(located, config);
   // A framework settles the environment when it builds.
   const project = { ...located, env: located.env ?? (config.targetEnvironment || undefined) };
 
@@ -103,6 +104,21 @@ export async function planLocally(options: PlanOptions): Promise<LocalPlan> {
   };
 }
 
+/** Wrangler would deploy the top level in its place. */
+function checkEnvironment({ env }: Project, config: WranglerConfig): void {
+  const isBuilt = config.configPath !== config.userConfigPath;
+  if (
+    env === undefined ||
+    (isBuilt ? config.targetEnvironment === env : config.definedEnvironments?.includes(env))
+  )
+    return;
+  throw new FleetError(
+    "invalid_config",
+    `The ${isBuilt ? "last build was not for the" : "wrangler config has no"} environment ${quote(env)}.`,
+    isBuilt ? `Build again with CLOUDFLARE_ENV=${env}.` : `Add it with \`fleetctl init --env ${env}\`.`,
+  );
+}
+
 /** Looks at the account and at the live fleet. */
 export async function planRemotely(
   local: LocalPlan,
@@ -120,7 +136,7 @@ export async function planRemotely(
   const live = await remote.live();
   const deployed: Deployed = { project, remote, live, saved: belongsTo(last, remote) ? last : {} };
   const door = live && (await doorOf(deployed, live, options));
-  if (options.wait && !(door || givenUrl(options) || hasOrigin(config) || flags.hasRoutes)) {
+  if (options.wait && !(door || options.url || hasOrigin(config) || flags.hasRoutes)) {
     throw new FleetError(
       "invalid_config",
       "The Worker would have no address at which fleetctl can reach its fleet.",

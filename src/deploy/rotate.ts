@@ -3,13 +3,14 @@ import { type ProjectArgs, requireProject } from "../project/locate.ts";
 import { newToken, tokenFromEnvironment } from "../project/saved.ts";
 import { MINUTE } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
-import { type DoorArgs, doorOf, openDeployed, remember, requireLive } from "./deployed.ts";
+import { doorOf, openDeployed, remember, requireLive } from "./deployed.ts";
 import { reachVersion } from "./reach.ts";
 import type { Reporter } from "./reporter.ts";
 import { ADMIN_SECRET, checkedToken, READ_SECRET } from "./tokens.ts";
 import { runWrangler } from "./upload.ts";
 
-export interface RotateOptions extends ProjectArgs, DoorArgs {
+export interface RotateOptions extends ProjectArgs {
+  headers: Record<string, string>;
   read: boolean;
   /** By default a random one. */
   token: string | undefined;
@@ -41,7 +42,7 @@ export async function rotateToken(
       "Deploy first, with --no-wait if you have no token, so that this cannot put other code live.",
     );
   }
-  const door = await doorOf(deployed, live, options);
+  const door = await doorOf(deployed, live, { headers: options.headers });
   if (live.secrets.includes(secret)) {
     await reporter.confirm(
       `This replaces ${secret} of ${remote.name}, and locks out whatever uses the old one.`,
@@ -54,8 +55,13 @@ export async function rotateToken(
     // `secret put` would deploy by itself, with no way to spare the objects that hold connections.
     const args = ["versions", "secret", "put", secret, `--name=${remote.name}`];
     const where = [`--config=${project.configPath}`, `--env=${project.env ?? ""}`];
-    const onLine = (line: string): void => void (/ERROR|\[code: /.test(line) && reporter.wrangler(line));
-    await runWrangler({ args: [...args, ...where], input: token, account: remote.account, onLine }, signal);
+    // On success wrangler only tells the user to do what follows here.
+    const lines: string[] = [];
+    const run = { args: [...args, ...where], input: token, account: remote.account };
+    await runWrangler({ ...run, onLine: (line) => lines.push(line) }, signal).catch((error: unknown) => {
+      for (const line of lines) reporter.wrangler(line);
+      throw error;
+    });
     const [made, before] = await remote.versionIds(2);
     if (made === undefined || before !== live.id) {
       throw new FleetError(

@@ -3,6 +3,7 @@ import type { FleetClient } from "../client/client.ts";
 import type { Conditions } from "../core/gate/conditions.ts";
 import type { Verdict } from "../core/gate/gate.ts";
 import { HOUR, MINUTE, SECOND } from "../protocol/duration.ts";
+import { FleetError, quote } from "../protocol/errors.ts";
 import { followPlatform } from "./applications.ts";
 import type { GateSettings } from "./gate-report.ts";
 import type { RemoteWorker } from "./remote.ts";
@@ -28,10 +29,15 @@ export async function judgeVersion(trial: Trial, signal: AbortSignal): Promise<V
     ...(isGated(fleet) && gate?.conditions),
     expectVersion: version,
   });
+  const fleets = gate ? await statsOfAll(client) : [];
+  if (gate && !fleets.some(({ fleet }) => isGated(fleet))) {
+    const hint = `It has ${fleets.map(({ fleet }) => fleet).join(", ")}.`;
+    throw new FleetError("usage", `The Worker has no fleet ${quote(gate.fleet)} to judge.`, hint);
+  }
   const held: FleetClient[] = [];
   try {
     // A fleet that may be empty gives a gate nothing to judge, so it keeps one container meanwhile.
-    for (const { fleet, target, hold } of gate ? await statsOfAll(client) : []) {
+    for (const { fleet, target, hold } of fleets) {
       if (!isGated(fleet) || target.minimum > 0 || hold !== null) continue;
       held.push(client.forFleet(fleet));
       await client

@@ -35,12 +35,16 @@ export async function connect(args: TargetArgs, signal: AbortSignal): Promise<Ta
   return { client, kind, name: words.filter(Boolean).join(" ") };
 }
 
+export function givenUrl(args: Pick<TargetArgs, "url">): string | undefined {
+  return args.url ?? (process.env.FLEETCTL_URL?.trim() || undefined);
+}
+
 async function chooseFleet(
   args: TargetArgs,
   project: Project | undefined,
   signal: AbortSignal,
 ): Promise<{ kind: Target["kind"]; url: string }> {
-  const url = args.url ?? (process.env.FLEETCTL_URL?.trim() || undefined);
+  const url = givenUrl(args);
   if (url !== undefined) return { kind: "url", url };
   if (project === undefined) {
     const hint = "Go to your project, or pass --url and set FLEETCTL_TOKEN.";

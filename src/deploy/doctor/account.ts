@@ -9,8 +9,8 @@ import { RELEASE } from "../../protocol/release.ts";
 import type { FleetStats } from "../../protocol/stats.ts";
 import { plural } from "../../protocol/words.ts";
 import { applicationsOf, runningInstances } from "../applications.ts";
-import { type DoorArgs, doorOf, givenUrl, openDeployed } from "../deployed.ts";
-import { findLogin, isLoggedIn, LOG_IN } from "../login.ts";
+import { type DoorArgs, doorOf, openDeployed } from "../deployed.ts";
+import { NoLogin } from "../login.ts";
 import { type Door, reach } from "../reach.ts";
 import type { RemoteWorker, WorkerVersion } from "../remote.ts";
 import { statsOfAll } from "../summary.ts";
@@ -26,15 +26,6 @@ export async function* checkAccount(
   args: DoorArgs,
   signal: AbortSignal,
 ): AsyncGenerator<Finding> {
-  if (!(await isLoggedIn(findLogin(project), signal))) {
-    yield warning("login", "You are not logged in to Cloudflare, which `deploy` needs.", LOG_IN);
-    // A fleet answers to its own token.
-    const door = savedDoor(project, args);
-    yield* door
-      ? checkFleets(door, undefined, signal)
-      : [skipped("fleet", "No deployed fleet is saved here.")];
-    return;
-  }
   let check = "login";
   try {
     const deployed = await openDeployed(project, signal, config);
@@ -59,18 +50,21 @@ export async function* checkAccount(
     yield* checkFleets(door, { remote, live }, signal);
   } catch (thrown) {
     const finding = fromFailure(check, thrown);
-    // Being offline is no fault of the project's.
-    yield (thrown as FleetError).code === "unreachable" ? { ...finding, level: "warning" } : finding;
+    // Being offline or logged out is no fault of the project's.
+    const isAway = thrown instanceof NoLogin || (thrown as FleetError).code === "unreachable";
+    yield isAway ? { ...finding, level: "warning" } : finding;
+    // A fleet answers to its own token, with no login.
+    const door = thrown instanceof NoLogin ? savedDoor(project, args) : undefined;
+    yield* door ? checkFleets(door, undefined, signal) : [skipped("fleet", "No deployed fleet was checked.")];
   }
 }
 
 function savedDoor(project: Project, args: DoorArgs): Door | undefined {
   const { url, token } = readTarget(project, "deployed") ?? {};
-  const given = givenUrl(args);
-  const tokens = [tokenFromEnvironment(), given === undefined ? token : undefined].filter(
+  const tokens = [tokenFromEnvironment(), args.url === undefined ? token : undefined].filter(
     (each) => each !== undefined,
   );
-  const address = given ?? url;
+  const address = args.url ?? url;
   return address === undefined ? undefined : { url: address, tokens, headers: args.headers };
 }
 

@@ -19,65 +19,76 @@ export interface Diagnosis {
   findings: Finding[];
 }
 
+interface Scope {
+  project: Project;
+  config: WranglerConfig;
+}
+
+const NO_PROJECT = error(
+  "config",
+  "There is no wrangler config here or above.",
+  "Go to your project, or make one with `fleetctl init`.",
+);
+
 export async function diagnose(
   args: ProjectArgs & DoorArgs & { offline: boolean },
   signal: AbortSignal,
 ): Promise<Diagnosis> {
   const project = findProject(args);
-  const findings = [await checkNode(), ...checkPackages(project)];
-  let config: WranglerConfig | undefined;
-  try {
-    config = project && (await readConfig(project));
-  } catch (thrown) {
-    findings.push(fromFailure("config", thrown));
-  }
-  findings.push(await checkDocker(config === undefined || dockerfilesOf(config).length > 0));
-  if (!project) {
-    findings.push(
-      error(
-        "config",
-        "There is no wrangler config here or above.",
-        "Go to your project, or make one with `fleetctl init`.",
-      ),
-    );
-  } else if (config) {
-    findings.push(...(await checkEnvironments(project, config)));
-    if (args.offline) findings.push(skipped("account", "The login and the deployed fleet were not checked."));
-    else
-      findings.push(
-        ...(await Array.fromAsync(
-          (await import("./account.ts")).checkAccount(project, config, args, signal),
-        )),
-      );
+  const { scopes, unreadable } = project
+    ? await readScopes(project)
+    : { scopes: [], unreadable: [NO_PROJECT] };
+  const needsDocker = scopes.length === 0 || scopes.some(({ config }) => dockerfilesOf(config).length > 0);
+  const findings = [
+    await checkNode(),
+    ...checkPackages(project),
+    await checkDocker(needsDocker),
+    ...unreadable,
+    ...checkScopes(scopes),
+  ];
+  const chosen = scopes.find((scope) => scope.project.env === project?.env);
+  if (chosen && args.offline) {
+    findings.push(skipped("account", "The login and the deployed fleet were not checked."));
+  } else if (chosen) {
+    const { checkAccount } = await import("./account.ts");
+    findings.push(...(await Array.fromAsync(checkAccount(chosen.project, chosen.config, args, signal))));
   }
   signal.throwIfAborted();
   const total = (wanted: Finding["level"]): number => findings.filter(({ level }) => level === wanted).length;
   return { ok: total("error") === 0, errors: total("error"), warnings: total("warning"), findings };
 }
 
-/** The one that was chosen, or else all. */
-async function checkEnvironments(project: Project, top: WranglerConfig): Promise<Finding[]> {
-  const others: string[] = project.env === undefined ? (top.definedEnvironments ?? []) : [];
-  const findings: Finding[] = [];
-  let fleets = 0;
-  for (const env of [project.env, ...others]) {
-    const scope = { ...project, env };
-    const config =
-      env === project.env
-        ? top
-        : await readConfig(scope).catch((thrown) => void findings.push(fromFailure("config", thrown)));
-    if (!config) continue;
-    fleets += containerBindings(config).length;
-    findings.push(...checkEnvironment(scope, config));
+/** The environment that was chosen, or else the top level and every environment. */
+async function readScopes(project: Project): Promise<{ scopes: Scope[]; unreadable: Finding[] }> {
+  const scopes: Scope[] = [];
+  const unreadable: Finding[] = [];
+  const queue = [project];
+  for (const next of queue) {
+    try {
+      const config = await readConfig(next);
+      scopes.push({ project: next, config });
+      const others: string[] = next.env === undefined ? (config.definedEnvironments ?? []) : [];
+      queue.push(...others.map((env) => ({ ...project, env })));
+    } catch (thrown) {
+      unreadable.push(fromFailure("config", thrown));
+    }
   }
-  // A config with environments need not deploy its top level.
-  const isSpare = others.length > 0 && fleets > 0 && !top.containers?.length;
-  if (isSpare) findings[0] = skipped("bindings", "The top level has no fleet.");
+  return { scopes, unreadable };
+}
+
+function checkScopes(scopes: Scope[]): Finding[] {
+  const hasFleet = ({ config }: Scope): boolean => Boolean(config.containers?.length);
+  const findings = scopes.flatMap((scope) =>
+    // A config with environments need not deploy its top level.
+    scope.project.env === undefined && !hasFleet(scope) && scopes.some(hasFleet)
+      ? [skipped("bindings", "The top level has no fleet.")]
+      : checkScope(scope),
+  );
   // Environments share their images, and so what is found in them.
   return [...new Map(findings.map((finding) => [finding.message, finding])).values()];
 }
 
-function checkEnvironment(project: Project, config: WranglerConfig): Finding[] {
+function checkScope({ project, config }: Scope): Finding[] {
   const { env } = project;
   const inEnvironment = (finding: Finding): Finding =>
     env === undefined || finding.check === "bindings"
