@@ -1,7 +1,7 @@
-import { Agent, type Dispatcher, EnvHttpProxyAgent, request, WebSocket } from "undici";
 import { PROTOCOL_HEADER, PROTOCOL_VERSION } from "../protocol/admin.ts";
 import { FleetError, fromOutcome, messageOf, quote } from "../protocol/errors.ts";
 import { adminUrl, isLoopback } from "./address.ts";
+import { type Answer, Network } from "./network.ts";
 
 export interface ConnectionOptions {
   /** The Worker's URL. If the admin routes were moved from `/_fleet`, include their path. */
@@ -19,34 +19,26 @@ export class Connection {
   readonly origin: string;
   hasAnswered = false;
   readonly #rpcUrl: URL;
-  readonly #headers: Record<string, string>;
-  readonly #dispatcher: Dispatcher;
+  readonly network: Network;
 
   constructor({ url, token, fleet, headers }: ConnectionOptions) {
     this.#rpcUrl = adminUrl(url);
     this.#rpcUrl.pathname += "/rpc";
     if (fleet !== undefined) this.#rpcUrl.searchParams.set("fleet", fleet);
     this.origin = this.#rpcUrl.origin;
-    this.#headers = checkedHeaders(headers ?? {}, String(token ?? "").trim());
-    this.#dispatcher = isLoopback(this.#rpcUrl) ? new Agent() : proxyAgent();
+    this.network = new Network(this.#rpcUrl, checkedHeaders(headers ?? {}, String(token ?? "").trim()));
   }
 
   async post(body: string, signal: AbortSignal): Promise<string> {
     try {
-      const options = { method: "POST", headers: this.#headers, dispatcher: this.#dispatcher, body, signal };
-      const response = await request(this.#rpcUrl, options);
-      const text = await response.body.text();
-      this.#check(response, text);
+      const answer = await this.network.post(body, signal);
+      this.#check(answer);
       this.hasAnswered = true;
-      return text;
+      return answer.body;
     } catch (error) {
       signal.throwIfAborted();
       throw error instanceof FleetError ? error : this.unreachable(error);
     }
-  }
-
-  openSocket(): WebSocket {
-    return new WebSocket(this.#rpcUrl, { headers: this.#headers, dispatcher: this.#dispatcher });
   }
 
   unreachable(cause: unknown): FleetError {
@@ -54,15 +46,15 @@ export class Connection {
     const reason = NETWORK_FAULTS[code ?? ""] ?? (messageOf(cause) || code);
     const hint = isLoopback(this.#rpcUrl)
       ? "Is `fleetctl dev` running?"
-      : `Check the URL and your ${proxyVariable() ?? "network"}.`;
+      : `Check the URL and your ${this.network.proxyVariable ?? "network"}.`;
     return new FleetError("unreachable", `Cannot reach the fleet at ${this.origin}: ${reason}.`, hint, {
       cause,
     });
   }
 
-  #check({ statusCode, headers }: Dispatcher.ResponseData, body: string): void {
+  #check({ status, headers, body }: Answer): void {
     const protocol = headers[PROTOCOL_HEADER];
-    if (protocol === undefined) throw this.#notAFleet(statusCode);
+    if (protocol === undefined) throw this.#notAFleet(status);
     if (Number(protocol) !== PROTOCOL_VERSION) {
       throw new FleetError(
         "incompatible",
@@ -72,11 +64,11 @@ export class Connection {
           : "Upgrade cf-fleetctl in the Worker's project and deploy it.",
       );
     }
-    if (statusCode === 401) {
+    if (status === 401) {
       const hint = "Set FLEETCTL_TOKEN to the Worker's FLEET_ADMIN_TOKEN.";
       throw new FleetError("unauthorized", `The fleet at ${this.origin} refused the token.`, hint);
     }
-    if (statusCode !== 200) fromOutcome({ ok: false, error: JSON.parse(body).error });
+    if (status !== 200) fromOutcome({ ok: false, error: JSON.parse(body).error });
   }
 
   #notAFleet(status: number): FleetError {
@@ -96,28 +88,12 @@ export class Connection {
   }
 }
 
-function proxyVariable(): string | undefined {
-  return ["https_proxy", "HTTPS_PROXY", "http_proxy", "HTTP_PROXY"].find((name) => process.env[name]);
-}
-
-function proxyAgent(): Dispatcher {
-  try {
-    return new EnvHttpProxyAgent();
-  } catch {
-    // The value is left out, since a proxy's URL often holds a password.
-    throw new FleetError(
-      "usage",
-      `${proxyVariable()} is not the URL of a proxy.`,
-      "It should look like http://proxy.example.com:3128.",
-    );
-  }
-}
-
 const NETWORK_FAULTS: Record<string, string> = {
   ECONNREFUSED: "nothing is listening there",
   ECONNRESET: "the connection was reset",
   ENOTFOUND: "the host name is unknown",
   EAI_AGAIN: "the host name could not be looked up",
+  ETIMEDOUT: "connecting timed out",
   UND_ERR_CONNECT_TIMEOUT: "connecting timed out",
 };
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { SECOND } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
 import type { Connection } from "./connection.ts";
-import { type Call, callOverHttp, callOverSocket } from "./rpc.ts";
+import { type Call, callOverHttp, callOverSocket, type SocketCalls } from "./rpc.ts";
 
 export interface FollowOptions {
   /** Ends the iteration by throwing the signal's reason. */
@@ -33,7 +33,7 @@ export async function* follow<T>(
   let hasConnected = false;
   let isLost = false;
   for (let failures = 0; ; failures++) {
-    let socket: ReturnType<typeof callOverSocket> | undefined;
+    let socket: SocketCalls | undefined;
     try {
       // A failed upgrade hides its status, so the first call goes by HTTP, where errors explain themselves.
       let value = await next(callOverHttp(connection, bounds), true);
@@ -42,7 +42,7 @@ export async function* follow<T>(
       [hasConnected, isLost] = [true, false];
       for (;;) {
         yield value;
-        socket ??= callOverSocket(connection, { signal, timeout: Math.max(timeout, LONGEST_HOLD) });
+        socket ??= await callOverSocket(connection, { signal, timeout: Math.max(timeout, LONGEST_HOLD) });
         value = await next(socket.call, false);
         failures = 0;
       }

@@ -1,5 +1,7 @@
 // Cap'n Web over a Connection: one POST for one call, or one WebSocket for many.
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { RpcSession, type RpcTransport, WebSocketTransport } from "capnweb";
+import type { WebSocket } from "undici";
 import type { AdminMethod, AdminRequest, AdminResult } from "../protocol/admin.ts";
 import { formatDuration } from "../protocol/duration.ts";
 import { FleetError, fromOutcome, messageOf, type Outcome } from "../protocol/errors.ts";
@@ -21,13 +23,21 @@ type Remote = Record<AdminMethod, (request: unknown) => Promise<Outcome<never>> 
 export function callOverHttp(connection: Connection, bounds: Bounds): Call {
   return (method, request) =>
     withinBounds(connection, bounds, (signal) => {
-      const transport = batchTransport((body) => connection.post(body, signal));
-      return invoke(connection, remoteOn(transport), method, request);
+      const { transport, delivered } = batchTransport((body) => connection.post(body, signal));
+      const unanswered = delivered.then(() =>
+        Promise.reject(connection.unreachable("the answer was incomplete")),
+      );
+      return Promise.race([invoke(connection, remoteOn(transport), method, request), unanswered]);
     });
 }
 
+export interface SocketCalls {
+  call: Call;
+  close(): void;
+}
+
 interface SharedSocket {
-  socket: ReturnType<Connection["openSocket"]>;
+  socket: WebSocket;
   remote: Remote;
   users: number;
 }
@@ -36,8 +46,8 @@ interface SharedSocket {
 const openSockets = new WeakMap<Connection, SharedSocket>();
 
 /** A client's iterators share one WebSocket, which closes with the last of them. */
-export function callOverSocket(connection: Connection, bounds: Bounds): { call: Call; close(): void } {
-  const shared = joinSocket(connection);
+export async function callOverSocket(connection: Connection, bounds: Bounds): Promise<SocketCalls> {
+  const shared = joinSocket(connection, await connection.network.socketOpener());
   const retire = (): void => {
     if (openSockets.get(connection) === shared) openSockets.delete(connection);
   };
@@ -62,14 +72,14 @@ export function callOverSocket(connection: Connection, bounds: Bounds): { call: 
   };
 }
 
-function joinSocket(connection: Connection): SharedSocket {
+function joinSocket(connection: Connection, open: () => WebSocket): SharedSocket {
   let shared = openSockets.get(connection);
   if (
     shared === undefined ||
     shared.users >= LIMITS.adminCalls / 2 ||
     shared.socket.readyState > shared.socket.OPEN
   ) {
-    const socket = connection.openSocket();
+    const socket = open();
     shared = { socket, remote: remoteOn(new WebSocketTransport(socket as never)), users: 0 };
     openSockets.set(connection, shared);
   }
@@ -82,13 +92,18 @@ function remoteOn(transport: RpcTransport): Remote {
 }
 
 /** Cap'n Web's own batch client uses the global `fetch`, which ignores proxies and drops error bodies. */
-function batchTransport(post: (body: string) => Promise<string>): RpcTransport {
+function batchTransport(post: (body: string) => Promise<string>): {
+  transport: RpcTransport;
+  delivered: Promise<unknown>;
+} {
   const outgoing: string[] = [];
-  const incoming = new Promise(setImmediate).then(async () => (await post(outgoing.join("\n"))).split("\n"));
-  return {
+  const incoming = nextTurn().then(async () => (await post(outgoing.join("\n"))).split("\n"));
+  const transport: RpcTransport = {
     send: (message) => void outgoing.push(message),
-    receive: async () => (await incoming).shift() || Promise.reject(new Error("the answer was incomplete")),
+    // The session is left to the collector. Ending it with an error would load all of Node's fetch classes.
+    receive: async () => (await incoming).shift() || new Promise<never>(() => {}),
   };
+  return { transport, delivered: incoming.then(() => nextTurn()) };
 }
 
 async function invoke(

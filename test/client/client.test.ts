@@ -55,6 +55,15 @@ describe("one call", () => {
     await expect(client.stats()).rejects.toThrow("answered 200, but not as a fleet does");
   });
 
+  test.each(["", "not JSON"])("fails at once on the answer %j", async (body) => {
+    const { fleet, client } = await connect();
+    fleet.intercept = (_, response) => response.writeHead(200, { "x-fleet-protocol": "1" }).end(body);
+    await expect(client.stats()).rejects.toMatchObject({
+      code: "unreachable",
+      message: expect.stringMatching(/incomplete|not valid JSON/),
+    });
+  });
+
   test("to a closed port says that nothing listens there", async () => {
     const server = createServer().listen(0, "127.0.0.1");
     await once(server, "listening");

@@ -18,15 +18,21 @@ function useProxy(url: string) {
   onTestFinished(() => void vi.unstubAllEnvs());
 }
 
-/** A proxy whose every tunnel ends at `fleet`, behind TLS. */
-async function startProxy(fleet: StandIn) {
-  const { cert, private: key } = await generate([{ name: "commonName", value: HOST }], {
-    keyType: "ec",
-    algorithm: "sha256",
-  });
+/** `fleet` behind TLS. Its certificate is trusted from when `trust` is called until the test ends. */
+async function behindTls(fleet: StandIn, host: string) {
+  const options = { keyType: "ec", algorithm: "sha256" } as const;
+  const { cert, private: key } = await generate([{ name: "commonName", value: host }], options);
   const secure = createSecureServer({ cert, key });
   for (const event of ["request", "upgrade"])
     secure.on(event, (...args) => fleet.server.emit(event, ...args));
+  const trusted = getCACertificates();
+  onTestFinished(() => setDefaultCACertificates(trusted));
+  return { secure, trust: () => setDefaultCACertificates([cert]) };
+}
+
+/** A proxy whose every tunnel ends at `fleet`. */
+async function startProxy(fleet: StandIn) {
+  const { secure, trust } = await behindTls(fleet, HOST);
   const tunnels: { target?: string; headers: object; socket: Socket }[] = [];
   const proxy = createServer().on("connect", ({ url, headers }, socket: Socket) => {
     tunnels.push({ target: url, headers, socket });
@@ -35,13 +41,11 @@ async function startProxy(fleet: StandIn) {
   });
   await once(proxy.listen(0, "127.0.0.1"), "listening");
   useProxy(`http://me:password@127.0.0.1:${(proxy.address() as AddressInfo).port}`);
-  const trusted = getCACertificates();
   onTestFinished(() => {
-    setDefaultCACertificates(trusted);
     for (const { socket } of tunnels) socket.destroy();
     proxy.close();
   });
-  return { tunnels, trust: () => setDefaultCACertificates([cert]) };
+  return { tunnels, trust };
 }
 
 test("calls and WebSockets go through HTTPS_PROXY, which never sees the token", async () => {
@@ -79,9 +83,22 @@ test("a dev fleet is reached directly", async () => {
   expect(tunnels).toEqual([]);
 });
 
-test("a proxy that is no URL is named, without its value", () => {
+test("a proxy that is no URL is named, without its value", async () => {
   useProxy("password at proxy");
-  expect(() => new FleetClient({ url: HOST, token: TOKEN })).toThrow(
+  await expect(new FleetClient({ url: HOST, token: TOKEN }).stats()).rejects.toThrow(
     /^HTTPS_PROXY is not the URL of a proxy\.$/,
   );
+});
+
+test("with no proxy, https checks the certificate too", async () => {
+  const { secure, trust } = await behindTls(await startStandIn(), "localhost");
+  await once(secure.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void secure.close());
+  const client = new FleetClient({
+    url: `https://127.0.0.1:${(secure.address() as AddressInfo).port}`,
+    token: TOKEN,
+  });
+  await expect(client.stats()).rejects.toThrow("self-signed certificate");
+  trust();
+  expect((await client.stats()).fleet).toBe("app");
 });
