@@ -21,7 +21,7 @@ import { runWrangler, upload } from "./upload.ts";
 const NEW_ADDRESS_PATIENCE = 5 * MINUTE;
 const NEW_VERSION_PATIENCE = 60 * SECOND;
 
-export type Stage = "check" | "upload" | "answer" | "containers" | "gate";
+type Stage = "check" | "upload" | "answer" | "containers" | "gate";
 
 export interface DeployOptions extends PlanOptions {
   timeout: number;

@@ -52,5 +52,5 @@ export function notReady({ outcome, reason, elapsed }: Verdict, timeout: number)
   if (outcome === "no-data") return new FleetError("no_data", `The containers cannot be seen: ${text}`, hint);
   return timeout > 0 && elapsed >= timeout
     ? new FleetError("timeout", `The containers were not ready in ${formatDuration(timeout)}: ${text}`, hint)
-    : new FleetError("failed", `The containers failed: ${text}`, hint);
+    : new FleetError("failed", `The containers are failing (${text.slice(0, -1)}).`);
 }

@@ -105,7 +105,7 @@ export function checkRollout(
   const mustBeDone = conditions.expectVersion !== undefined;
   const wanted = mustBeDone ? "done" : "not halted";
   if (rollout?.phase === "halted") {
-    return finding("rollout", false, wanted, withExitCode(`halted: ${rollout.reason}`, rollout.exitCode));
+    return finding("rollout", false, wanted, withExitCode(`halted, as ${rollout.reason}`, rollout.exitCode));
   }
   if (platform && !platform.isDone) return finding("rollout", !mustBeDone, wanted, platform.text);
   if (rollout === null) return finding("rollout", true, wanted, "none under way");

@@ -4,9 +4,9 @@ import type { Check, CheckStatus, Conditions, Finding, FleetReading } from "./co
 import { FleetJudge } from "./judge.ts";
 
 /** A longer time between two readings is a time that nobody measured. */
-export const LONGEST_GAP = 15 * SECOND;
+const LONGEST_GAP = 15 * SECOND;
 /** A fleet that gives no reading for this long is not waited for until the timeout. */
-export const LONGEST_SILENCE = 30 * SECOND;
+const LONGEST_SILENCE = 30 * SECOND;
 
 export interface GateRules {
   conditionsOf(fleet: string): Conditions;
@@ -33,12 +33,13 @@ function closest(earlier: Check | undefined, later: Check): Check {
   return isCloser ? earlier : later;
 }
 
-export function describeChecks(checks: Check[]): string {
+function describeChecks(checks: Check[]): string {
   const hasSeveralFleets = new Set(checks.map(({ fleet }) => fleet)).size > 1;
   return checks
     .filter(({ status }) => status !== "passed")
     .map(({ fleet, name, measured, wanted }) => {
-      return `${hasSeveralFleets ? `${fleet} ` : ""}${name}: ${measured} (wanted ${wanted})`;
+      const isPlain = name === "rollout" || name === "crash-loop";
+      return `${hasSeveralFleets ? `${fleet} ` : ""}${name}: ${measured}${isPlain ? "" : ` (wanted ${wanted})`}`;
     })
     .join("; ");
 }

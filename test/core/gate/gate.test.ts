@@ -150,7 +150,7 @@ describe("missing data", () => {
 
 describe("failing early", () => {
   test.each([
-    [{ rollout: rollout("halted") }, "rollout: halted: it is halted (exit code 7)"],
+    [{ rollout: rollout("halted") }, "rollout: halted, as it is halted (exit code 7)"],
     [{ trouble: crashLoop() }, "crash-loop: 3 failed starts in a row: it exited (exit code 7)"],
   ])("gives the exit code", (changes, reason) => {
     expect(judge(NEW, () => changes)).toMatchObject({
