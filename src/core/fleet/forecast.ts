@@ -3,8 +3,10 @@ import { MINUTE, SECOND } from "../../protocol/duration.ts";
 const MEMORY = 5 * MINUTE;
 /** Slow starts make long windows, and the memory stretches to hold this many. */
 const FEWEST_WINDOWS = 16;
-/** What demand has done in this many windows, it may do again. One burst can straddle two, and predicts nothing. */
-const REPEATS = 3;
+/** A rise that came in this many windows may come again. One burst can straddle two, and predicts nothing. */
+const RISE_REPEATS = 3;
+/** Rises that also set this many new peaks are growth. */
+const EXCESS_REPEATS = 2;
 const MARGIN = 1.5;
 /** After a restart, demand seems to climb from zero while the containers report back. */
 const RECOUNT_TIME = 15 * SECOND;
@@ -16,7 +18,7 @@ interface Window {
   high: number;
   /** The most that demand rose inside it. */
   rise: number;
-  /** How far it went above the peak that was usual until then. */
+  /** How far it went above the peak of the windows before it. */
   excess: number;
 }
 
@@ -27,7 +29,7 @@ interface Window {
 export class Forecast {
   #past: Window[] = [];
   #current: Window | undefined;
-  #usual = { high: 0, rise: 0, excess: 0 };
+  #recent = { high: 0, rise: 0, excess: 0 };
   #demand = 0;
   /** The value from before a restart, which stands in for the lost windows until they would have expired. */
   #inherited: number;
@@ -40,7 +42,7 @@ export class Forecast {
   }
 
   get slots(): number {
-    const { high, rise, excess } = this.#usual;
+    const { high, rise, excess } = this.#recent;
     // Chance alone, which goes with the square root of a count, sets a new peak now and then.
     const toNextPeak = Math.max(0, high - this.#demand) + Math.max(excess * MARGIN, Math.sqrt(rise));
     return Math.max(this.#inherited, Math.ceil(Math.min(rise * MARGIN, toNextPeak)));
@@ -64,7 +66,7 @@ export class Forecast {
     window.low = Math.min(window.low, demand);
     window.high = Math.max(window.high, demand);
     window.rise = Math.max(window.rise, demand - window.low);
-    window.excess = Math.max(0, window.high - this.#usual.high);
+    window.excess = Math.max(0, window.high - this.#recent.high);
     this.#demand = demand;
   }
 
@@ -72,10 +74,10 @@ export class Forecast {
     if (this.#createdAt < since) this.#inherited = 0;
     const past = this.#past.filter(({ openedAt }) => openedAt >= since);
     this.#past = past;
-    this.#usual = {
-      high: repeated(past, (window) => window.high),
-      rise: repeated(past, (window) => window.rise),
-      excess: repeated(past, (window) => window.excess),
+    this.#recent = {
+      high: reached(1, past, (window) => window.high),
+      rise: reached(RISE_REPEATS, past, (window) => window.rise),
+      excess: reached(EXCESS_REPEATS, past, (window) => window.excess),
     };
   }
 }
@@ -84,9 +86,9 @@ function openWindow(demand: number, now: number): Window {
   return { openedAt: now, low: demand, high: demand, rise: 0, excess: 0 };
 }
 
-/** The highest figure that `REPEATS` windows reached. */
-function repeated(windows: Window[], figureOf: (window: Window) => number): number {
-  const highest: number[] = Array(REPEATS).fill(0);
+/** The highest figure that was reached in so many windows. */
+function reached(times: number, windows: Window[], figureOf: (window: Window) => number): number {
+  const highest: number[] = Array(times).fill(0);
   for (const window of windows) {
     const figure = figureOf(window);
     if (figure <= (highest[0] as number)) continue;
