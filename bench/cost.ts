@@ -1,5 +1,5 @@
 // Container time and waiting, beside two other autoscalers.
-// Usage: npm run bench:cost [-- FOLDER | FILE...]. docs/benchmarks.md says where to get the traces.
+// Usage: npm run bench:cost [-- FOLDER | FILE...]. Without either, it runs generated workloads, untuned.
 import { readdirSync, statSync } from "node:fs";
 import path from "node:path";
 import { SECOND } from "../src/protocol/duration.ts";
@@ -50,7 +50,7 @@ function scenarioOf({ workload, startTime, cap }: Shape, headroom: Settings["hea
   return { workload, startTime, settings: resolveSettings({ override }).values };
 }
 
-async function compare(shape: Shape): Promise<void> {
+async function compare(shape: Shape, withTuning: boolean): Promise<void> {
   const scenario = scenarioOf(shape, 0);
   const goals = GOALS[shape.name];
   const baselines = {
@@ -82,7 +82,7 @@ async function compare(shape: Shape): Promise<void> {
       goals?.auto,
     ),
   ];
-  for (const against of ["least-loaded", "Knative"] as const) {
+  for (const against of withTuning ? (["least-loaded", "Knative"] as const) : []) {
     const { knobs, outcome } = await tune(scenario, untuned, {
       maxWaitedPercent: baselines[against].waitedPercent,
     });
@@ -98,5 +98,5 @@ async function compare(shape: Shape): Promise<void> {
 const files = process.argv
   .slice(2)
   .flatMap((given) => filesIn(path.resolve(process.env.INIT_CWD ?? "", given)));
-for (const shape of process.argv.length > 2 ? await Promise.all(files.map(readTrace)) : shapes())
-  await compare(shape);
+if (process.argv.length > 2) for (const file of files) await compare(await readTrace(file), true);
+else for (const shape of shapes()) await compare(shape, false);

@@ -34,6 +34,9 @@ function plateau(open: number): Workload {
   return toWorkload(sessions);
 }
 
+/** So that the coordinator shares no memory with its callers. */
+const overRpc = structuredClone;
+
 let newest: MeteredFleet | undefined;
 
 /** Times and counts the calls in the measured minute. */
@@ -54,12 +57,12 @@ class MeteredFleet extends Fleet {
   override place(request: PlacementRequest, now: number): number {
     newest = this;
     this.#firstPlacementAt = Math.min(this.#firstPlacementAt, now);
-    return this.#meter(now, () => super.place(request, now), "placements");
+    const copy = overRpc(request);
+    return this.#meter(now, () => super.place(copy, now), "placements");
   }
 
   override receive(report: Report, now: number): void {
-    // As over RPC, so that the coordinator shares no memory with the containers' objects.
-    const copy = structuredClone(report);
+    const copy = overRpc(report);
     this.#meter(now, () => super.receive(copy, now), "reports");
   }
 

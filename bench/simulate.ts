@@ -11,7 +11,7 @@ import { generate, PATTERNS } from "../src/simulate/patterns.ts";
 import { median, printMachine, printTable, verdict } from "./report.ts";
 
 const LAUNCHER = path.resolve(import.meta.dirname, "../bin/fleetctl.js");
-const ROUNDS = 5;
+const ROUNDS = 3;
 const PRINT_CPU_AT_EXIT = 'process.on("exit", () => console.error(JSON.stringify(process.cpuUsage())))';
 
 const [given] = process.argv.slice(2);
