@@ -43,8 +43,8 @@ test("500 containers fit 80x24, and can be scrolled, sorted and filtered", async
   await terminal.press("/syd\r", "5 · matching /syd");
   expect(terminal.screen()).not.toContain("FRA");
   await terminal.press("/x\r", "No container matches");
-  await terminal.press(KEYS.escape, "of 500");
-  await terminal.press("?", "drain the selected container");
+  await terminal.press(`${KEYS.escape}?`, "drain the selected container");
+  await terminal.press(KEYS.escape, "of 500 · by load");
 
   terminal.type("q");
   expect(await terminal.exited).toBe(0);

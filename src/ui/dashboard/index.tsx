@@ -28,8 +28,10 @@ const CONTROL_KEYS: Record<string, string> = {
 function keysIn(input: string, key: Key): string[] {
   const named = Object.entries(NAMED_KEYS).find(([flag]) => key[flag as keyof Key])?.[1];
   if (named !== undefined) return [named];
-  if (key.ctrl || key.meta) return key.ctrl && input === "c" ? ["interrupt"] : [];
-  return [...input].map((character) => CONTROL_KEYS[character] ?? character);
+  if (key.ctrl) return input === "c" ? ["interrupt"] : [];
+  const typed = [...input].map((character) => CONTROL_KEYS[character] ?? character);
+  // A key straight after Esc looks the same as one with Alt, for which there is no other use here.
+  return key.meta ? ["escape", ...typed] : typed;
 }
 
 function App({
