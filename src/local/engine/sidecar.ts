@@ -5,6 +5,7 @@ import type { Duplex } from "node:stream";
 import { json } from "node:stream/consumers";
 import { LOOPBACK } from "../net.ts";
 import { connectOutbound, type EgressSettings, forwardOutbound, proxyVariables } from "./egress.ts";
+import { tunnel } from "./tunnel.ts";
 import type { Container, CreateRequest } from "./types.ts";
 
 type ConnectToApp = (port: number) => Promise<Socket | undefined>;
@@ -84,13 +85,4 @@ export class Sidecar implements Container {
     if (headers["x-dst-addr"]) return this.#connectToApp(Number(url?.split(":").at(-1)));
     return this.#egress && connectOutbound(this.#egress, new URL(`http://${url}`));
   }
-}
-
-function tunnel(caller: Duplex, callee: Socket, head: Buffer): void {
-  callee.on("error", () => caller.destroy());
-  if (caller.destroyed) return void callee.destroy();
-  caller.once("close", () => callee.destroySoon());
-  caller.write("HTTP/1.1 200 OK\r\n\r\n");
-  if (head.length > 0) callee.write(head);
-  caller.pipe(callee).pipe(caller);
 }

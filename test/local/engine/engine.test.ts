@@ -23,7 +23,7 @@ const problems: string[] = [];
 let engine: Engine;
 let server: WorkerServer;
 let url: string;
-const { call, start, ask } = rawWorker(() => url);
+const { call, start, startApp, ask } = rawWorker(() => url);
 
 beforeAll(async () => {
   engine = await startEngine({
@@ -70,6 +70,12 @@ test("25 containers that start at once get 25 ports, and are listed", async () =
   expect(new Set(told.map(([port]) => port)).size).toBe(25);
   const pids = new Map(engine.processes().map(({ containerId, pid }) => [containerId, pid]));
   expect(ids.map((id) => pids.get(id))).toEqual(told.map(([, pid]) => pid));
+});
+
+test("the request after a connection's first answer had no body is served", async () => {
+  await startApp("WEB/empty");
+  const paths = ["/close", "/empty", "/", "/empty", "/"];
+  expect(await call("WEB/empty", "inTurn", paths)).toEqual([200, 204, 200, 204, 200]);
 });
 
 test("a refused start reaches monitor() with its message", async () => {
