@@ -112,6 +112,8 @@ function routes({ host, workers, containers, registry }: State): Record<string, 
       workers.set(name, target);
       return { id: name, tag: name, deployment_id: id.replaceAll("-", "") };
     },
+    // Asks for no file: the stand-in serves no static assets.
+    "POST /workers/scripts/*/assets-upload-session": () => ({ jwt: "stand-in", buckets: [] }),
     "DELETE /workers/scripts/*": async (call) => {
       await worker(call).runtime.run(undefined);
       workers.delete(call.names[0]);

@@ -25,6 +25,8 @@ function bindingOf(binding: Binding, version: Version): string {
     secret_text: () => `text = ${text(binding.text ?? "")}`,
     json: () => `json = ${text(JSON.stringify(binding.json))}`,
     durable_object_namespace: () => `durableObjectNamespace = ${text(binding.class_name ?? "")}`,
+    // Leads nowhere.
+    assets: () => 'service = "internet"',
     version_metadata: () =>
       `json = ${text(JSON.stringify({ id: version.id, tag: "", timestamp: version.createdOn }))}`,
   };

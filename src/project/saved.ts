@@ -1,5 +1,4 @@
 // Where a project's fleets are and the tokens for them, in .fleetctl/ beside its wrangler config.
-import { randomBytes } from "node:crypto";
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { FleetError, messageOf } from "../protocol/errors.ts";
@@ -70,7 +69,7 @@ export function readTarget(project: Project, kind: TargetKind): SavedTarget | un
 /** Merges `changes` into what is saved. A reader sees the old file or the new one, never a part. */
 export function saveTarget(project: Project, kind: TargetKind, changes: SavedTarget): void {
   const content = { version: FORMAT_VERSION, ...readTarget(project, kind), ...changes };
-  const draft = path.join(privateFolder(project), `${randomBytes(6).toString("hex")}.tmp`);
+  const draft = path.join(privateFolder(project), `${crypto.randomUUID()}.tmp`);
   writeFileSync(draft, `${JSON.stringify(content, null, 2)}\n`, { mode: 0o600 });
   renameSync(draft, targetFile(project, kind));
 }
@@ -90,7 +89,7 @@ export function isRunning({ pid }: SavedTarget): boolean {
 }
 
 export function newToken(): string {
-  return randomBytes(32).toString("base64url");
+  return Buffer.from(crypto.getRandomValues(new Uint8Array(32))).toString("base64url");
 }
 
 /** `FLEETCTL_TOKEN`, less the newline that files and secret stores leave on it. */
