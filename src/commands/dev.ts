@@ -32,6 +32,7 @@ export const dev = defineCommand({
   async run(args, { output, signal }) {
     const port = args.port === undefined ? undefined : readFlag("--port", count(0, 65_535), args.port);
     const { runDev } = await import("../local/dev.ts");
+    const { eventLine } = await import("../ui/events.ts");
     await runDev(
       {
         config: args.config,
@@ -46,6 +47,10 @@ export const dev = defineCommand({
       },
       {
         onWranglerOutput: (line) => output.note(line),
+        onEvent: (event) =>
+          output.note(
+            `${output.noteStyle.cyan(`[${plain(event.fleet)}]`)} ${eventLine(event, output.noteStyle)}`,
+          ),
         onContainerOutput: (id, line) => output.note(`${output.noteStyle.cyan(`[${plain(id)}]`)} ${line}`),
         onProblem: (message) => output.warn(plain(message)),
         onReady: (ready) =>

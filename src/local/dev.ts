@@ -11,6 +11,7 @@ import { lockProject } from "./lock.ts";
 import { type DevOptions, makePlan, wranglerArgs } from "./plan.ts";
 import { Supervisor } from "./supervisor.ts";
 import { type AdminEndpoint, wakeFleets } from "./wake.ts";
+import { hide, isNoise, type LoggedEvent, loggedEvent } from "./worker-output.ts";
 import { startWorkerServer } from "./worker-server.ts";
 
 export interface DevReady {
@@ -22,6 +23,7 @@ export interface DevReady {
 
 export interface DevListener {
   onWranglerOutput(line: string): void;
+  onEvent(event: LoggedEvent): void;
   onContainerOutput(containerId: string, line: string): void;
   /** Something to mend, which does not end `dev`. */
   onProblem(message: string): void;
@@ -73,7 +75,9 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
       vars: { ...plan.vars, FLEET_ADMIN_TOKEN: token },
       supervisor,
       onLine(line) {
-        if (!isNoise(line, options.adminPath)) listener.onWranglerOutput(hide(token, line));
+        const event = loggedEvent(line);
+        if (event) listener.onEvent(event);
+        else if (!isNoise(line, options.adminPath)) listener.onWranglerOutput(hide(token, line));
       },
       onReload: wake,
       onBuildFailure: () => listener.onProblem(BUILD_FAILED),
@@ -111,15 +115,4 @@ async function wakeAndReport(
     if (!signal.aborted) listener.onProblem([messageOf(error), hint].filter(Boolean).join(" "));
     return [];
   }
-}
-
-/** Wrangler's ready line, which comes too early, and its log of fleetctl's own requests. */
-function isNoise(line: string, adminPath: string): boolean {
-  const [source, word, target] = line.split(" ");
-  return source === "[wrangler:info]" && (word === "Ready" || Boolean(target?.startsWith(`${adminPath}/`)));
-}
-
-/** A token that is a short word would match all over the place. */
-function hide(token: string, line: string): string {
-  return token.length < 8 ? line : line.replaceAll(token, "(hidden)");
 }
