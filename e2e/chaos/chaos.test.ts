@@ -1,8 +1,8 @@
 // 200 WebSockets and steady HTTP on a fleet in real workerd, through one fault after another.
 // `npm run test:chaos` is the long form: more containers, default probes, longer outages and several rounds.
-import { afterAll, beforeAll, expect, test } from "vitest";
-import { FAULTS, type Fault, PATIENT } from "./faults.ts";
-import type { Exchange } from "./requests.ts";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { FAULTS, PATIENT } from "./faults.ts";
+import { brokenPromises } from "./promises.ts";
 import { CALLERS, startWorld, type World } from "./world.ts";
 
 const COUNTS_RIGHT_WITHIN = 15_000;
@@ -33,105 +33,77 @@ function everyoneIsConnected(): Promise<void> {
   return expect.poll(() => world.callers.filter(({ container }) => container).length, PATIENT).toBe(CALLERS);
 }
 
-/** Where `stats` differs from what the clients and the operating system say. */
+/** The containers whose count in `stats` is not what the clients hold. */
 async function miscounts(): Promise<string[]> {
-  const { containers, queue } = await world.stats();
-  const running = world.processes().map(({ containerId }) => containerId);
+  const { containers } = await world.stats();
   const held = world.callers.flatMap(({ container }) => container ?? []);
-  const wrong = [...new Set([...containers.map(({ id }) => id), ...running, ...held])].flatMap((id) => {
-    const { connections, reserved } = containers.find((container) => container.id === id) ?? {};
+  return [...new Set([...containers.map(({ id }) => id), ...held])].flatMap((id) => {
+    const counted = containers.find((container) => container.id === id)?.connections;
     const sockets = held.filter((other) => other === id).length;
-    const processes = running.filter((other) => other === id).length;
-    if (connections === sockets && reserved === 0 && processes === 1) return [];
-    return `${id}: ${connections} counted, ${reserved} reserved, ${sockets} sockets, ${processes} processes`;
+    return counted === sockets ? [] : `${id} has ${sockets} sockets and counts ${counted}`;
   });
-  return queue.length === 0 ? wrong : [...wrong, `${queue.length} queued`];
 }
 
-/** A request may fail with a container that was harmed, or be turned away unseen for a cause that the fault gives. */
-function isExcused(
-  { id, home, container, status, retryAfter, body }: Exchange,
-  fault: Fault,
-  arrivals: Map<string, string[]>,
-) {
-  if (home !== undefined && !world.harmed.has(home)) return false;
-  if (status !== 503) return world.harmed.has(container ?? arrivals.get(id)?.[0] ?? "");
-  return !arrivals.has(id) && Number(retryAfter) > 0 && fault.excuses?.includes(JSON.parse(body).error.code);
+/** Requests in flight count too, so exact counts can only be checked in a pause. */
+async function timeUntilCountsAreRight(): Promise<number> {
+  const began = performance.now();
+  void world.requests.stop();
+  await expect.poll(miscounts, PATIENT).toEqual([]);
+  return performance.now() - began;
 }
 
+async function expectNoLeak(): Promise<void> {
+  await vi.waitFor(async () => {
+    const { containers, queue } = await world.stats();
+    expect([queue.length, containers.filter(({ reserved }) => reserved > 0)]).toEqual([0, []]);
+    const running = world.processes().map(({ containerId }) => containerId);
+    expect(running.toSorted()).toEqual(containers.map(({ id }) => id).toSorted());
+  }, PATIENT);
+}
+
+async function flowForAWhile(): Promise<void> {
+  const { requests } = world;
+  const before = requests.exchanges.length;
+  requests.start();
+  await expect.poll(() => requests.exchanges.length, PATIENT).toBeGreaterThan(before + 20);
+}
+
+const seconds = (milliseconds: number) => Math.round(milliseconds / 100) / 10;
 const scenes = Array.from({ length: form.rounds }, () => FAULTS).flat();
 
-test.for(scenes)("the fleet recovers when $name", { timeout: 300_000 }, async (fault, { onTestFailed }) => {
+test.for(scenes)("it survives: $name", { timeout: 300_000 }, async (fault, { onTestFailed }) => {
   const { callers, requests, harmed, logs } = world;
-  onTestFailed(async () => console.error(logs.slice(-30).join("\n"), await world.stats()));
+  onTestFailed(() => console.error(logs.slice(-30).join("\n")));
   await everyoneIsConnected();
   harmed.clear();
-  requests.start();
-  await expect.poll(() => requests.exchanges.length, PATIENT).toBeGreaterThan(20);
+  await flowForAWhile();
 
   const struckAt = performance.now();
-  let overAt = struckAt;
-  try {
-    await fault.strike(world, form.outage);
-    overAt = performance.now();
-    const served = requests.exchanges.length;
-    await expect.poll(() => requests.exchanges.length, PATIENT).toBeGreaterThan(served + 20);
+  await fault.strike(world, form.outage);
+  const overAt = performance.now();
+  let countsRightAfter = await timeUntilCountsAreRight();
+  // Callers that wait for a new container come back under traffic, and must be counted as well.
+  if (callers.some(({ container }) => !container)) {
+    await flowForAWhile();
     await everyoneIsConnected();
-  } finally {
-    // Requests in flight count too, so the counts can only be checked exactly in a pause.
-    await requests.stop();
+    countsRightAfter = Math.max(countsRightAfter, await timeUntilCountsAreRight());
   }
-  await expect.poll(miscounts, PATIENT).toEqual([]);
-  const countsRightAfter = performance.now() - overAt;
+  await requests.stop();
+  await expectNoLeak();
 
   const exchanges = requests.exchanges.splice(0);
   const drops = callers.flatMap((caller) => caller.drops.splice(0));
-  const failed = exchanges.filter(({ ok }) => !ok);
-  const arrivals = world.arrivals();
   figures.push({
     fault: fault.name,
-    "lasted (s)": Math.round((overAt - struckAt) / 100) / 10,
-    "counts right after (s)": Math.round(countsRightAfter / 100) / 10,
-    "sockets dropped": drops.length,
+    "lasted (s)": seconds(overAt - struckAt),
+    "counts right (s)": seconds(countsRightAfter),
+    "all well (s)": seconds(performance.now() - overAt),
+    "sockets cut": drops.length,
     requests: exchanges.length,
-    failed: failed.length,
+    failed: exchanges.filter(({ ok }) => !ok).length,
   });
-
-  expect
-    .soft(
-      drops.filter(({ container }) => !harmed.has(container)),
-      "sockets cut on other containers",
-    )
-    .toEqual([]);
-  expect
-    .soft(
-      failed.filter((exchange) => !isExcused(exchange, fault, arrivals)),
-      "requests that failed",
-    )
-    .toEqual([]);
-  expect
-    .soft(
-      [...arrivals].filter(([, seen]) => seen.length > 1),
-      "requests that reached the app twice",
-    )
-    .toEqual([]);
-  const served = exchanges.filter(({ ok }) => ok);
-  expect
-    .soft(
-      served.filter(({ id, container }) => arrivals.get(id)?.[0] !== container),
-      "requests missing from the ledger",
-    )
-    .toEqual([]);
-  expect
-    .soft(
-      served.filter(({ home, container }) => home && !harmed.has(home) && container !== home),
-      "split sessions",
-    )
-    .toEqual([]);
-  expect
-    .soft(callers.filter(({ garbled }) => garbled > 0).length, "callers with messages lost or out of order")
-    .toBe(0);
-  expect.soft(countsRightAfter).toBeLessThan(COUNTS_RIGHT_WITHIN);
+  expect(brokenPromises(world, fault, exchanges, drops)).toEqual({});
+  expect(countsRightAfter).toBeLessThan(COUNTS_RIGHT_WITHIN);
 });
 
 test("it never ran more than its maximum, or started an id twice", () => {

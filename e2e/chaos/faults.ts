@@ -1,4 +1,4 @@
-// Each fault resolves when it is over. What all of them must leave intact is checked in chaos.test.ts.
+// Each fault resolves when it is over. What all of them must leave intact is in promises.ts.
 import { expect } from "vitest";
 import type { World } from "./world.ts";
 
@@ -28,16 +28,15 @@ function callersLeave({ callers }: World, containerId: string): Promise<void> {
     .toBe(0);
 }
 
-function kill(world: World): void {
-  process.kill(world.victim().pid, "SIGKILL");
+/** Over when the container's callers have been cut off. */
+function signal(world: World, name: NodeJS.Signals): Promise<void> {
+  const { containerId, pid } = world.victim();
+  process.kill(pid, name);
+  return callersLeave(world, containerId);
 }
 
-/** Over when the fleet has noticed. */
-async function freeze(world: World): Promise<void> {
-  const { containerId, pid } = world.victim();
-  process.kill(pid, "SIGSTOP");
-  await callersLeave(world, containerId);
-}
+const kill = (world: World) => signal(world, "SIGKILL");
+const freeze = (world: World) => signal(world, "SIGSTOP");
 
 async function resetObject(world: World): Promise<{ containerId: string; pid: number }> {
   const victim = world.victim();
@@ -80,14 +79,12 @@ async function keepCoordinatorAway(world: World, how: "failing" | "silent", leng
   }
 }
 
-/** Over when the fleet next tries a start. */
 async function refuseStarts(world: World): Promise<void> {
   const { platform, stats } = world;
   platform.refusal = REFUSALS[0];
   try {
     // Two, so that the others cannot take in all of their callers.
-    kill(world);
-    kill(world);
+    await Promise.all([kill(world), kill(world)]);
     for (const message of REFUSALS) {
       platform.refusal = message;
       await expect
@@ -97,8 +94,6 @@ async function refuseStarts(world: World): Promise<void> {
   } finally {
     platform.refusal = undefined;
   }
-  const refused = platform.starts.length;
-  await expect.poll(() => platform.starts.length, PATIENT).toBeGreaterThan(refused);
 }
 
 export const FAULTS: Fault[] = [
@@ -113,8 +108,8 @@ export const FAULTS: Fault[] = [
     excuses: ["coordinator_unavailable"],
     strike: (world, length) => keepCoordinatorAway(world, "silent", length),
   },
-  { name: "starts are refused with each message", excuses: ["no_capacity"], strike: refuseStarts },
-  { name: "a container is killed", strike: async (world) => kill(world) },
+  { name: "each way of refusing a start", excuses: ["no_capacity"], strike: refuseStarts },
+  { name: "a container is killed", strike: kill },
   {
     name: "a container's object is reset",
     async strike(world) {
@@ -127,10 +122,9 @@ export const FAULTS: Fault[] = [
   },
   { name: "a container freezes", strike: freeze },
   {
-    name: "a kill, a freeze and both resets come at once",
+    name: "a kill, a freeze and both resets at once",
     async strike(world) {
-      kill(world);
-      await Promise.all([freeze(world), resetObject(world), resetCoordinator(world)]);
+      await Promise.all([kill(world), freeze(world), resetObject(world), resetCoordinator(world)]);
     },
   },
 ];

@@ -32,7 +32,7 @@ export class Requests {
   readonly #agent = new Agent();
   readonly #url: string;
   readonly #callers: Caller[];
-  #lanes: Promise<void>[] = [];
+  readonly #lanes: Promise<void>[] = [];
   #isFlowing = false;
 
   constructor(url: string, callers: Caller[]) {
@@ -42,15 +42,12 @@ export class Requests {
 
   start(): void {
     this.#isFlowing = true;
-    this.#lanes = LANES.map(async (kind) => {
-      while (this.#isFlowing) {
-        const caller = kind === "known" ? this.#anyConnected() : undefined;
-        this.exchanges.push(await this.#send(kind, caller, randomInt(LONGEST_WORK)));
-      }
+    LANES.forEach((kind, lane) => {
+      this.#lanes[lane] = Promise.resolve(this.#lanes[lane]).then(() => this.#flow(kind));
     });
   }
 
-  /** Resolves when the last request has ended. */
+  /** Sends no more, and resolves when the last request has ended. */
   async stop(): Promise<void> {
     this.#isFlowing = false;
     await Promise.all(this.#lanes);
@@ -65,6 +62,13 @@ export class Requests {
     const exchange = await this.#send("known", caller, 0);
     this.exchanges.push(exchange);
     return exchange;
+  }
+
+  async #flow(kind: Kind): Promise<void> {
+    while (this.#isFlowing) {
+      const caller = kind === "known" ? this.#anyConnected() : undefined;
+      this.exchanges.push(await this.#send(kind, caller, randomInt(LONGEST_WORK)));
+    }
   }
 
   #anyConnected(): Caller | undefined {
