@@ -1,0 +1,110 @@
+import { on } from "node:events";
+import { mkdirSync, symlinkSync } from "node:fs";
+import path from "node:path";
+import { execa } from "execa";
+import { expect, onTestFinished, test } from "vitest";
+import { WebSocket } from "ws";
+import { spawnWrangler } from "../src/deploy/wrangler.ts";
+import { makeProject, startDev } from "./support/index.ts";
+
+const CHECKOUT = path.resolve(import.meta.dirname, "..");
+
+/** A new project that has type-checked and runs under `dev`. Links stand for the install, which has checks of its own. */
+async function scaffold(template) {
+  const project = makeProject();
+  onTestFinished(project.remove);
+  const cwd = project.root;
+  expect(await project.fleetctl(["init", "--template", template, "--no-install"])).toMatchObject({ code: 0 });
+  mkdirSync(path.join(cwd, "node_modules"));
+  symlinkSync(CHECKOUT, path.join(cwd, "node_modules/cf-fleetctl"));
+  symlinkSync(path.join(CHECKOUT, "node_modules/@cloudflare"), path.join(cwd, "node_modules/@cloudflare"));
+
+  const [types, dev] = await Promise.all([
+    execa(path.join(CHECKOUT, "node_modules/.bin/tsc"), { cwd, reject: false }),
+    startDev(project),
+  ]);
+  onTestFinished(dev.stop);
+  expect(types).toMatchObject({ exitCode: 0, stdout: "" });
+  expect(dev.output()).not.toMatch(/warning|error/i);
+  const request = (route, init?) => fetch(dev.url + route, init);
+  return {
+    cwd,
+    dev,
+    request,
+    connect: (route) => new WebSocket(dev.url.replace("http", "ws") + route),
+    stats: async () =>
+      (await request("/_fleet/stats", { headers: { authorization: `Bearer ${dev.token}` } })).json(),
+  };
+}
+
+async function expectGreeting(response) {
+  expect((await response.text()).trim()).toBe(`Hello from ${response.headers.get("x-fleet-container")}`);
+}
+
+test("the node template answers, echoes over a WebSocket, and deploys dry with no warning", async () => {
+  const { cwd, request, connect } = await scaffold("node");
+  await expectGreeting(await request("/"));
+  const socket = connect("/ws");
+  socket.on("open", () => socket.send("ping"));
+  expect(String((await on(socket, "message").next()).value[0])).toBe("ping");
+  socket.close();
+
+  const { all } = await spawnWrangler(["deploy", "--dry-run", "--containers-rollout=none"], {
+    cwd,
+    all: true,
+  });
+  expect(all).toContain("env.FLEET_COORDINATOR");
+  expect(all).not.toMatch(/warning|deprecated/i);
+});
+
+test.each(["python", "docker"])("the %s template answers", async (template) => {
+  await expectGreeting(await (await scaffold(template)).request("/"));
+});
+
+test("the jobs template answers 202, counts the job as load, and reports progress over a WebSocket", async () => {
+  const { request, connect, stats } = await scaffold("jobs");
+  const start = (sessionId, seconds) =>
+    request(`/jobs?sessionId=${sessionId}&seconds=${seconds}`, { method: "POST" });
+
+  const accepted = await start("short", 3);
+  expect(accepted.status).toBe(202);
+  const socket = connect(`/jobs/${(await accepted.json()).id}?sessionId=short`);
+  const messages = await Array.fromAsync(on(socket, "message", { close: ["close"] }));
+  const reports = messages.map(([text]) => JSON.parse(text));
+  const percents = reports.map(({ percent }) => percent);
+  expect(percents).toEqual(percents.toSorted((a, b) => a - b));
+  expect(reports[0].state).toBe("running");
+  expect(reports.at(-1)).toMatchObject({ state: "done", percent: 100 });
+
+  await (await start("long", 600)).text();
+  const load = async () => {
+    const { containers, totalConnections } = await stats();
+    return { totalConnections, jobs: containers.reduce((sum, { jobs }) => sum + jobs, 0) };
+  };
+  await expect.poll(load).toEqual({ totalConnections: 0, jobs: 1 });
+});
+
+test("the sandbox template gives each session a warm container of its own, until it is released", async () => {
+  const { dev, request, stats } = await scaffold("sandbox");
+  const spares = async () =>
+    (await stats()).containers
+      .filter(({ state, session }) => state === "ready" && !session)
+      .map(({ id }) => id);
+  const workspace = async (sessionId) => (await request(`/?sessionId=${sessionId}`)).json();
+  expect((await request("/")).status).toBe(400);
+  await expect.poll(spares).toHaveLength(2);
+  const warm = await spares();
+
+  await request("/files/notes.txt?sessionId=ada", { method: "PUT", body: "mine" });
+  const [ada, bob] = [await workspace("ada"), await workspace("bob")];
+  expect([ada.files, bob.files]).toEqual([["notes.txt"], []]);
+  expect(ada.container).not.toBe(bob.container);
+  expect(warm).toContain(ada.container);
+  expect(await (await request("/files/notes.txt?sessionId=ada")).text()).toBe("mine");
+
+  expect((await request("/?sessionId=ada", { method: "DELETE" })).status).toBe(204);
+  await expect
+    .poll(() => dev.containers().map(({ containerId }) => containerId))
+    .not.toContain(ada.container);
+  expect((await workspace("ada")).files).toEqual([]);
+});
