@@ -93,7 +93,8 @@ export async function underDev(user, project, visit, { command = INSTALLED, args
       async () => (await user.run(project, `${command} stats --json`, ...args)).stdout,
     );
   } finally {
-    await dev.stop();
+    // Yarn passes no SIGINT on, since Ctrl-C reaches the whole group.
+    await (command === INSTALLED ? dev.stop() : dev.kill("group"));
   }
 }
 
