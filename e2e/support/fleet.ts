@@ -11,7 +11,8 @@ import { type Files, makeProject } from "./project.ts";
 const read = (file: string) => readFileSync(path.resolve(import.meta.dirname, file), "utf8");
 
 /** The project has no node_modules of its own. */
-const WS_MODULE = new URL("../../node_modules/ws/wrapper.mjs", import.meta.url).href;
+const withLibraries = (source: string) =>
+  source.replace(/"(ws|capnweb)"/g, (_, name) => JSON.stringify(import.meta.resolve(name)));
 
 const PATIENCE = { timeout: 30_000, interval: 50 };
 
@@ -30,7 +31,7 @@ export function fleetFiles(worker = WORKER, classes: Record<string, string> = { 
   return {
     "worker.js": worker,
     Dockerfile: read("../fixtures/app/Dockerfile"),
-    "server.mjs": read("../fixtures/app/server.mjs").replace('"ws"', JSON.stringify(WS_MODULE)),
+    "server.mjs": withLibraries(read("../fixtures/app/server.mjs")),
     "wrangler.json": {
       name: "fleet-under-test",
       main: "worker.js",
@@ -87,35 +88,27 @@ export async function openSession(url: string, sessionId?: string, protocols?: s
   };
 }
 
-export interface FleetOptions extends DevOptions {
-  /** Default: `fleetFiles()`. */
-  files?: Files;
+/** Where a fleet runs just now. */
+interface Site {
+  url: string;
+  token: string;
+  containers(): { containerId: string; pid: number }[];
 }
 
-export type TestFleet = Awaited<ReturnType<typeof startFleet>>;
-
-/** A fleet of the test app under `fleetctl dev`. Its containers may still be starting. */
-export async function startFleet({ files = fleetFiles(), ...options }: FleetOptions = {}) {
-  const project = makeProject(files);
+/** What tests do with a running fleet. */
+export function driveFleet(site: () => Site) {
   const sessions = new Set<Session>();
-  let dev = await startDev(project, options);
   let opened = 0;
-
   const fleet = {
-    project,
-    get dev() {
-      return dev;
-    },
     get client() {
-      return new FleetClient({ url: dev.url, token: dev.token });
+      return new FleetClient({ url: site().url, token: site().token });
     },
-    fleetctl: project.fleetctl,
-    stats: () => fleet.client.stats(),
-    fetch: (route: string, init?: RequestInit) => fetch(dev.url + route, init),
+    stats: (name?: string) => (name === undefined ? fleet.client : fleet.client.forFleet(name)).stats(),
+    fetch: (route: string, init?: RequestInit) => fetch(site().url + route, init),
     json: async (route: string, init?: RequestInit) => (await fleet.fetch(route, init)).json(),
 
     async open(sessionId?: string, protocols?: string[]) {
-      const session = await openSession(dev.url, sessionId, protocols);
+      const session = await openSession(site().url, sessionId, protocols);
       sessions.add(session);
       return session;
     },
@@ -126,11 +119,14 @@ export async function startFleet({ files = fleetFiles(), ...options }: FleetOpti
       await Promise.all([...sessions].map((session) => session.close()));
       sessions.clear();
     },
+    dropAll() {
+      for (const { socket } of sessions) socket.terminate();
+    },
 
     /** Waits until the stats include `expected`, and gives them. */
     until: (expected: object, name?: string): Promise<FleetStats> =>
       vi.waitFor(async () => {
-        const stats = await (name === undefined ? fleet.client : fleet.client.forFleet(name)).stats();
+        const stats = await fleet.stats(name);
         expect(stats).toMatchObject(expected);
         return stats;
       }, PATIENCE),
@@ -141,31 +137,46 @@ export async function startFleet({ files = fleetFiles(), ...options }: FleetOpti
     /** The check that ends a test: once its sockets are closed, no slot, waiter or process is left over. */
     async expectNoLeaks() {
       await fleet.closeAll();
-      const leftovers = async () => {
-        const { fleets } = await fleet.stats();
-        const all = await Promise.all(fleets.map((name) => fleet.client.forFleet(name).stats()));
+      await vi.waitFor(async () => {
+        const all = await Promise.all((await fleet.stats()).fleets.map(fleet.stats));
         const containers = all.flatMap((stats) => stats.containers);
-        return {
+        expect({
           busy: containers.filter((each) => each.connections + each.jobs + each.reserved > 0),
           queued: all.reduce((sum, stats) => sum + stats.queue.length, 0),
-          unknownProcesses: dev.containers().length - containers.length,
-        };
-      };
-      await vi.waitFor(
-        async () => expect(await leftovers()).toEqual({ busy: [], queued: 0, unknownProcesses: 0 }),
-        PATIENCE,
-      );
-    },
-
-    async restartDev(next: DevOptions = options) {
-      await dev.stop();
-      dev = await startDev(project, next);
-    },
-    async stop() {
-      for (const { socket } of sessions) socket.terminate();
-      await dev.stop();
-      project.remove();
+          unknownProcesses: site().containers().length - containers.length,
+        }).toEqual({ busy: [], queued: 0, unknownProcesses: 0 });
+      }, PATIENCE);
     },
   };
+  return fleet;
+}
+
+export interface FleetOptions extends DevOptions {
+  /** Default: `fleetFiles()`. */
+  files?: Files;
+}
+
+export type TestFleet = Awaited<ReturnType<typeof startFleet>>;
+
+/** A fleet of the test app under `fleetctl dev`. Its containers may still be starting. */
+export async function startFleet({ files = fleetFiles(), ...options }: FleetOptions = {}) {
+  const project = makeProject(files);
+  const fleet = Object.assign(
+    driveFleet((): Site => fleet.dev),
+    {
+      project,
+      dev: await startDev(project, options),
+      fleetctl: project.fleetctl,
+      async restartDev(next: DevOptions = options) {
+        await fleet.dev.stop();
+        fleet.dev = await startDev(project, next);
+      },
+      async stop() {
+        fleet.dropAll();
+        await fleet.dev.stop();
+        project.remove();
+      },
+    },
+  );
   return fleet;
 }

@@ -68,6 +68,7 @@ export function messageOf(error: unknown): string {
 
 /** A user's value as it goes into a message: quoted, on one line, and short. */
 export function quote(value: unknown): string {
-  const text = typeof value === "number" ? String(value) : (JSON.stringify(value) ?? String(value));
+  const json = JSON.stringify(value, (_, part) => (typeof part === "bigint" ? `${part}n` : part));
+  const text = typeof value === "number" ? String(value) : (json ?? String(value));
   return text.length > 80 ? `${text.slice(0, 79)}…` : text;
 }

@@ -100,14 +100,7 @@ export function readRequest<Method extends AdminMethod>(
   if (issue.input === undefined) throw new FleetError("usage", `${method} needs the field ${quote(field)}.`);
   throw new FleetError(
     "usage",
-    `${method}: ${field} cannot be ${describe(issue.input)}.`,
+    `${method}: ${field} cannot be ${quote(issue.input)}.`,
     `It must be ${issue.message}.`,
   );
-}
-
-/** Cap'n Web also carries big integers and stubs, which have no JSON. */
-function describe(value: unknown): string {
-  return ["string", "number", "boolean"].includes(typeof value) || value === null
-    ? quote(value)
-    : `of type ${typeof value}`;
 }

@@ -17,7 +17,6 @@ export class Runtime {
   readonly #ctx: DurableObjectState;
   readonly #env: Env;
   readonly #onExit: (exit: Exit) => void;
-  readonly #ports = new Map<number, Fetcher>();
 
   constructor(fields: Fields, ctx: DurableObjectState, env: Env, onExit: (exit: Exit) => void) {
     this.#fields = fields;
@@ -34,11 +33,9 @@ export class Runtime {
     return attached(this.#ctx.container);
   }
 
-  port(given: number | undefined): Fetcher {
-    const port = given ?? mainPortOf(this.#fields);
-    const fetcher = this.#ports.get(port) ?? this.#container.getTcpPort(port);
-    this.#ports.set(port, fetcher);
-    return fetcher;
+  /** Not to be kept: the runtime has its own cache, from which it drops a port that has failed. */
+  port(port: number | undefined): Fetcher {
+    return this.#container.getTcpPort(port ?? mainPortOf(this.#fields));
   }
 
   /**
