@@ -1,13 +1,16 @@
+import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
+
+// Set here, so that the wrangler that reads the workerd project's config has them too.
+Object.assign(process.env, {
+  WRANGLER_SEND_METRICS: "false",
+  WRANGLER_SEND_ERROR_REPORTS: "false",
+  CLOUDFLARE_CF_FETCH_ENABLED: "false",
+});
 
 export default defineConfig({
   test: {
     maxWorkers: 2,
-    env: {
-      WRANGLER_SEND_METRICS: "false",
-      WRANGLER_SEND_ERROR_REPORTS: "false",
-      CLOUDFLARE_CF_FETCH_ENABLED: "false",
-    },
     projects: [
       {
         extends: true,
@@ -17,6 +20,11 @@ export default defineConfig({
           exclude: ["test/worker/**"],
           testTimeout: 30_000,
         },
+      },
+      {
+        extends: true,
+        plugins: [cloudflareTest({ wrangler: { configPath: "test/worker/fixtures/wrangler.jsonc" } })],
+        test: { name: "workerd", include: ["test/worker/*.test.ts"], testTimeout: 60_000 },
       },
       {
         extends: true,

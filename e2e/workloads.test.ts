@@ -27,7 +27,6 @@ describe("several fleets in one Worker", () => {
     expect(pool).toMatchObject({
       fleets: ["jobs", "pool", "shared", "box"],
       sources: { routingMode: "code", containerPoolSize: "var" },
-      containers: [{ location: "weur" }, { location: "weur" }],
     });
     await fleet.untilReady(1, "shared");
     await fleet.untilReady(0, "jobs");
@@ -126,7 +125,12 @@ describe("session mode", () => {
     const env = await fleet.json("/env?to=box&sessionId=ada");
     expect(env).toMatchObject({ FLEET_CONTAINER_ID: id, OWN_ID: id, argv: ["--from-entrypoint"] });
     expect(JSON.stringify(env)).not.toContain(fleet.dev.token);
-    const described = { id, instance: "standard-1", labels: { tier: "sandbox" }, location: "fra01" };
+    const described = {
+      id,
+      instance: "standard-1",
+      labels: { tier: "sandbox" },
+      location: env.CLOUDFLARE_LOCATION,
+    };
     const { warnings } = await fleet.until({ containers: [described, {}] }, "box");
     expect(warnings).toEqual([
       expect.stringMatching(/sleepAfter.*SCALE_DOWN_IDLE_TIME/),

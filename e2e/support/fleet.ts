@@ -143,8 +143,12 @@ export function driveFleet(site: () => Site) {
         expect({
           busy: containers.filter((each) => each.connections + each.jobs + each.reserved > 0),
           queued: all.reduce((sum, stats) => sum + stats.queue.length, 0),
-          unknownProcesses: site().containers().length - containers.length,
-        }).toEqual({ busy: [], queued: 0, unknownProcesses: 0 });
+          running: new Set(
+            site()
+              .containers()
+              .map(({ containerId }) => containerId),
+          ),
+        }).toEqual({ busy: [], queued: 0, running: new Set(containers.map(({ id }) => id)) });
       }, PATIENCE);
     },
   };
