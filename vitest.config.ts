@@ -11,6 +11,7 @@ Object.assign(process.env, {
 export default defineConfig({
   test: {
     maxWorkers: 2,
+    silent: "passed-only",
     projects: [
       {
         extends: true,

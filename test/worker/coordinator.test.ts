@@ -107,7 +107,7 @@ describe("events", () => {
     }));
 
   test("begin again for a cursor from a state that has been dropped", async () => {
-    await call("scale", { set: { maxContainers: 3 } });
+    await call("scale", { set: { maxContainers: 30 } });
     expect((await call("events", { after: 5_000_000 })).value).toMatchObject({
       skipped: true,
       events: [{ type: "setting.changed" }],

@@ -8,15 +8,16 @@ const REFRESH_TIME = SECOND;
 
 /** Where requests went before. These are hints: a container's object refuses what is not its own. */
 export class Routes {
-  /** Least recently used first. */
-  readonly #sessions = new Map<string, string>();
+  /** Two generations, of which the older is dropped whole. Evicting from the front of a Map is slow. */
+  #recent = new Map<string, string>();
+  #older = new Map<string, string>();
   /** For requests without a session. */
   #shared: string[] = [];
   #sharedUntil = 0;
   #turn = 0;
 
   find(session: string | undefined, now: number): string | undefined {
-    if (session !== undefined) return this.#sessions.get(session);
+    if (session !== undefined) return this.#recent.get(session) ?? this.#older.get(session);
     if (now < this.#sharedUntil) return this.#shared[this.#turn++ % this.#shared.length];
     if (now >= this.#sharedUntil + SHARED_LIFETIME) this.#shared = [];
     this.#sharedUntil = now + REFRESH_TIME;
@@ -24,10 +25,10 @@ export class Routes {
   }
 
   remember(session: string, container: string): void {
-    this.#sessions.delete(session);
-    this.#sessions.set(session, container);
-    if (this.#sessions.size > LIMITS.cachedRoutes)
-      this.#sessions.delete(this.#sessions.keys().next().value as string);
+    this.#recent.set(session, container);
+    if (this.#recent.size < LIMITS.cachedRoutes / 2) return;
+    this.#older = this.#recent;
+    this.#recent = new Map();
   }
 
   share(containers: string[], now: number): void {
@@ -36,7 +37,7 @@ export class Routes {
   }
 
   drop(session: string | undefined, container?: string): void {
-    if (session !== undefined) this.#sessions.delete(session);
-    else this.#shared = this.#shared.filter((other) => other !== container);
+    if (session === undefined) this.#shared = this.#shared.filter((other) => other !== container);
+    else for (const generation of [this.#recent, this.#older]) generation.delete(session);
   }
 }
