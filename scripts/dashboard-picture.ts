@@ -11,7 +11,7 @@ const { url, client, root, env } = fleet;
 const done = new AbortController();
 const terminal = new Terminal(process.execPath, [LAUNCHER, "stats", "--watch"], {
   columns: 118,
-  rows: 36,
+  rows: 32,
   cwd: root,
   env,
 });
@@ -23,7 +23,7 @@ try {
     timeout: 120_000,
   });
   await client.drain({ ids: containers.slice(1, 2).map(({ id }) => id) });
-  await client.waitFor(({ totalConnections }) => totalConnections >= 77, { timeout: 120_000 });
+  await client.waitFor(({ totalConnections }) => totalConnections >= 72, { timeout: 120_000 });
   terminal.type("j");
   await sleep(500);
   writeFileSync("docs/dashboard.svg", drawTerminal(terminal.emulator, "fleetctl stats --watch"));

@@ -8,7 +8,7 @@ const BACKGROUND = "#11151c";
 const FOREGROUND = "#d7dce4";
 const PALETTE = ["#11151c", "#f47067", "#6bc46d", "#e3b341", "#6cb6ff", "#c99cf7", "#56d4dd", "#d7dce4"];
 const BLOCKS = "▁▂▃▄▅▆▇█";
-const SHAPES = `${BLOCKS}░─`;
+const SHAPES = `${BLOCKS}─`;
 
 /** Neighbouring cells that are drawn as one element. */
 interface Run {
@@ -46,7 +46,6 @@ function drawRun({ column, text, cell }: Run, row: number): string {
   const first = text.charAt(0);
   const blockHeight = ((BLOCKS.indexOf(first) + 1) / 8) * CELL.height;
   if (blockHeight > 0) return box(CELL.height - blockHeight, blockHeight);
-  if (first === "░") return box(0, CELL.height, 0.1);
   if (first === "─") return box(CELL.height / 2, 1);
   const backdrop = cell.isInverse() ? box(0, CELL.height) : "";
   if (first === " ") return backdrop;

@@ -21,12 +21,21 @@ export function stateOf(container: ContainerStats, style: ChalkInstance): string
   return isUnhealthy(container) ? style.red("unhealthy") : paintState(state, plain(state), style);
 }
 
+/** The characters for a bar's used and free parts. Low ones keep a column of long bars from merging. */
+export const BARS = { solid: ["█", "░"], low: ["▆", "▁"] } as const;
+type Bar = readonly [used: string, free: string];
+
 /** Any load at all shows, and only a full container fills the bar. */
-export function loadBar(percent: number, width: number, style: ChalkInstance): string {
+export function loadBar(
+  percent: number,
+  width: number,
+  style: ChalkInstance,
+  [used, free]: Bar = BARS.solid,
+): string {
   const partial = Math.min(Math.max(Math.round((percent / 100) * width), 1), width - 1);
   const filled = percent <= 0 ? 0 : percent >= 100 ? width : partial;
   const colour = percent > 100 ? "red" : percent >= 80 ? "yellow" : "green";
-  return style[colour]("█".repeat(filled)) + style.dim("░".repeat(width - filled));
+  return style[colour](used.repeat(filled)) + style.dim(free.repeat(width - filled));
 }
 
 /** In whole seconds, so that a column of ages does not flicker. */
@@ -45,6 +54,7 @@ export function containerColumns(
   stats: FleetStats,
   style: ChalkInstance,
   barWidth = 10,
+  bar: Bar = BARS.solid,
 ): Column<ContainerStats>[] {
   const none = style.dim("-");
   const columns: (Column<ContainerStats> | false)[] = [
@@ -53,7 +63,7 @@ export function containerColumns(
     {
       title: "LOAD",
       cell: ({ utilization }) =>
-        `${loadBar(utilization, barWidth, style)} ${`${Math.round(utilization)}%`.padStart(4)}`,
+        `${loadBar(utilization, barWidth, style, bar)} ${`${Math.round(utilization)}%`.padStart(4)}`,
     },
     { title: "CONNS", align: "right", cell: ({ connections }) => String(connections) },
     stats.totalJobs > 0 && { title: "JOBS", align: "right", cell: ({ jobs }) => String(jobs) },

@@ -23,6 +23,7 @@ const COLOURS: Partial<Record<EventType, "red" | "yellow" | "green" | "cyan" | "
 };
 
 const TYPE_WIDTH = "container.scaled-down".length;
+const NARROW_TYPE_WIDTH = "schedule.changed".length;
 const SOURCE_WIDTH = "container-100".length;
 
 /** Local time, with the date only if it is not today's. */
@@ -41,9 +42,7 @@ export function logLine(
   isNarrow = false,
 ): string {
   // The next column says that it is about a container.
-  const name = isNarrow
-    ? type.replace("container.", "").padEnd(TYPE_WIDTH - "container.".length)
-    : type.padEnd(TYPE_WIDTH);
+  const name = isNarrow ? type.replace("container.", "").padEnd(NARROW_TYPE_WIDTH) : type.padEnd(TYPE_WIDTH);
   return `${style.dim(formatClock(at))}  ${paint(plain(name))}  ${plain(source).padEnd(SOURCE_WIDTH)}  ${text}`;
 }
 

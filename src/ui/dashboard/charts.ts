@@ -7,6 +7,7 @@ import type { Picture } from "./feed.ts";
 
 const BLOCKS = " ▁▂▃▄▅▆▇█";
 const GAP = 2;
+const WIDTH_WITH_PEAK = 30;
 
 interface Series {
   title: string;
@@ -90,7 +91,9 @@ function draw({ title, colour, values, format }: Series, height: number, style: 
     }),
   );
   return [
-    room > widthOf(peak) + 4 ? heading + pad(peak, room, "right") : pad(heading, values.length),
+    values.length >= WIDTH_WITH_PEAK && room > widthOf(peak)
+      ? heading + pad(peak, room, "right")
+      : pad(heading, values.length),
     ...rows,
   ];
 }

@@ -3,7 +3,7 @@ import { formatElapsed } from "../../protocol/duration.ts";
 import type { ContainerStats, InstanceSize } from "../../protocol/stats.ts";
 import { latencyPercentile } from "../../protocol/traffic.ts";
 import { plural } from "../../protocol/words.ts";
-import { formatAge, loadBar, stateOf } from "../containers.ts";
+import { BARS, formatAge, loadBar, stateOf } from "../containers.ts";
 import { describeWork } from "../summary.ts";
 import { type Fact, factList } from "../table.ts";
 import { plain } from "../text.ts";
@@ -24,8 +24,9 @@ export function detailLines(
   const phrases = (...parts: (string | false | null)[]): string => plain(parts.filter(Boolean).join(", "));
   const load = phrases(describeWork([container]), reserved > 0 && `${reserved} reserved`);
   const facts: Fact[] = [
-    ["State", `${stateOf(container, style)}: ${plain(container.reason)}`],
-    ["Load", `${loadBar(container.utilization, 10, style)} ${load}`],
+    ["State", stateOf(container, style)],
+    ["Why", phrases(container.state !== "ready" && container.reason)],
+    ["Load", `${loadBar(container.utilization, 10, style, BARS.low)} ${load}`],
     ["Session", phrases(container.session)],
     [
       "Traffic",

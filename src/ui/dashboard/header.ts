@@ -1,5 +1,5 @@
 import type { ChalkInstance } from "chalk";
-import { formatAge, loadBar } from "../containers.ts";
+import { BARS, formatAge, loadBar } from "../containers.ts";
 import { describeCost, describeCounts, describeLoad, notices } from "../summary.ts";
 import { truncate, widthOf } from "../table.ts";
 import { plain } from "../text.ts";
@@ -26,7 +26,7 @@ function titleLine(picture: Picture, origin: string, width: number, style: Chalk
 export function headerLines(picture: Picture, origin: string, width: number, style: ChalkInstance): string[] {
   const { stats } = picture;
   const { target, queue, config } = stats;
-  const bar = loadBar(stats.utilization, width < 100 ? 10 : 30, style);
+  const bar = loadBar(stats.utilization, width < 100 ? 10 : 30, style, BARS.low);
   const waiting =
     queue.length > 0 ? style.yellow(`${queue.length}, oldest ${formatAge(queue.oldestWait)}`) : "0";
   const label = (text: string): string => style.dim(text.padEnd(6));

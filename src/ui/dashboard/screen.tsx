@@ -5,7 +5,7 @@ import type { ReactNode } from "react";
 import { formatDuration } from "../../protocol/duration.ts";
 import { isLifecycleEvent } from "../../protocol/events.ts";
 import type { FleetStats } from "../../protocol/stats.ts";
-import { containerColumns } from "../containers.ts";
+import { BARS, containerColumns } from "../containers.ts";
 import { eventLine } from "../events.ts";
 import { settingsTable } from "../stats-report.ts";
 import { describeDecision } from "../summary.ts";
@@ -22,7 +22,7 @@ import { Lines, Panel, type PanelProps } from "./parts.tsx";
 
 const SMALLEST = { columns: 40, rows: 12 };
 /** From this width, details and settings stay in sight beside the table. */
-const SIDE = { from: 160, width: 60, gap: 3, detailsHeight: 11 };
+const SIDE = { from: 160, width: 60, gap: 3, detailsHeight: 12 };
 
 export interface ScreenProps {
   picture: Picture;
@@ -44,7 +44,7 @@ function containersPanel(
 ): Content {
   const { first, rows } = listing.page(Math.max(1, height - 2));
   const { filter, sortKey, isReversed, selected } = listing;
-  const columns = containerColumns(stats, style, width < 100 ? 8 : 20)
+  const columns = containerColumns(stats, style, width < 100 ? 8 : 20, BARS.low)
     .filter(({ title }) => title !== "NOTE" || width >= 100)
     .map((column, at) => {
       if (at > 0) return column;
@@ -104,7 +104,7 @@ export function Screen({ picture, controls, origin, style, columns, rows }: Scre
   };
   const { listing, panel } = controls;
   const header = headerLines({ ...picture, stats }, origin, columns, style);
-  const gap = rows >= 36 ? 1 : 0;
+  const gap = rows >= 32 ? 1 : 0;
   const chartHeight = rows < 20 || columns < 78 ? 0 : Math.min(5, Math.floor(rows / 10));
   const charts = chartLines(picture, columns, chartHeight, style);
   const chartsHeight = chartHeight > 0 ? chartHeight + 2 + gap : 0;
