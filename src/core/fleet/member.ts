@@ -14,7 +14,8 @@ export interface Reservation {
 export class Member {
   readonly id: string;
   readonly record: MemberRecord;
-  report: Report | undefined;
+  /** Without its lists, which would hold a second copy of every session's id. */
+  report: Omit<Report, "sessions" | "tickets" | "activity"> | undefined;
   heardAt: number;
   isSilent = false;
   /** The last orders that were sent unasked, and when. */
@@ -26,6 +27,8 @@ export class Member {
   /** After a coordinator restart, tickets that nobody remembers can arrive until then. */
   unsureUntil = 0;
   readonly sessions = new Set<Session>();
+  /** Those of its sessions that its last report listed. */
+  held: Session[] = [];
 
   constructor(record: MemberRecord, now: number) {
     this.id = containerId(record.number);

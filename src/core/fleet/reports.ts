@@ -48,15 +48,16 @@ function catchUp(state: FleetState, { id, obeyed }: Report): void {
 
 function takeFigures(state: FleetState, member: Member, report: Report): void {
   const { report: earlier, isHealthy: wasHealthy, id: container } = member;
-  member.report = report;
+  const { sessions, tickets, activity, ...figures } = report;
+  member.report = figures;
   member.heardAt = state.now;
   member.isSilent = false;
-  state.sessions.applyHolds(member, earlier?.sessions ?? [], report.sessions, state.now);
-  settleReservations(state, member, report.tickets, report.at);
+  state.sessions.applyHolds(member, sessions, state.now);
+  settleReservations(state, member, tickets, report.at);
   state.roster.refresh(member);
   if (earlier) state.meter.addTraffic(earlier.traffic, report.traffic);
 
-  for (const { seq, type, reason, at, session, load } of report.activity) {
+  for (const { seq, type, reason, at, session, load } of activity) {
     if (seq > (earlier?.seq ?? 0)) state.emit(type, reason, { container, at, session, load });
   }
   if (member.isHealthy === wasHealthy || report.phase === "stopped") return;

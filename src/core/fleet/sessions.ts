@@ -68,23 +68,22 @@ export class Sessions {
   }
 
   /** Replaces what a container held, by its last report, with what it holds now. */
-  applyHolds(member: Member, before: Report["sessions"], after: Report["sessions"], now: number): void {
-    const mentioned: Session[] = [];
-    for (const [id] of before) {
-      const session = this.#all.get(id);
-      if (session?.member !== member) continue;
+  applyHolds(member: Member, holds: Report["sessions"], now: number): void {
+    const before = member.held;
+    for (const session of before) {
       if (session.held === "open") session.usedAt = now;
       session.held = "no";
-      mentioned.push(session);
     }
-    for (const [id, idleSince] of after) {
+    member.held = [];
+    for (const [id, idleSince] of holds) {
       const session = this.#all.get(id) ?? this.assign(id, member, now);
       if (session.member !== member) continue;
       session.held = idleSince === null ? "open" : "idle";
       session.usedAt = idleSince ?? now;
       this.#resting.delete(session);
+      member.held.push(session);
     }
-    for (const session of mentioned) if (session.held === "no") this.refresh(session);
+    for (const session of before) if (session.held === "no") this.refresh(session);
   }
 
   /** Forgets resting sessions that are past their time or over the limit. */

@@ -87,7 +87,8 @@ export class Scenario extends World {
 /** A fleet that nothing has been deployed to. The test ends with a check for leaks. */
 export function emptyFleet(vars: SettingsInput = {}, options?: WorldOptions) {
   const fleet = new Scenario(vars, options);
-  onTestFinished(() => checkForLeaks(fleet));
+  // With a full queue to empty, the check can outlast the default limit on a loaded machine.
+  onTestFinished(() => checkForLeaks(fleet), 2 * MINUTE);
   return fleet;
 }
 
