@@ -44,6 +44,7 @@ describe("fleetctl simulate", () => {
 
   test.each([
     [[], "Name one workload"],
+    [["--pattern", "spike", "--max-waited", "1"], "goes only with --tune"],
     [["missing.csv"], "no such file"],
     [["--pattern", "spike", "--min", "30", "--max", "5"], "cannot be above MAX_CONTAINERS"],
     [["--pattern", "spike", "--start-time", "3m"], "START_TIMEOUT"],

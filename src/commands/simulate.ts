@@ -2,6 +2,7 @@ import { defineCommand } from "../cli/command.ts";
 import { readSettingFlags, SETTING_OPTIONS } from "../cli/setting-flags.ts";
 import { connect, TARGET_OPTIONS } from "../cli/target.ts";
 import { DAY, MINUTE, SECOND } from "../protocol/duration.ts";
+import { FleetError } from "../protocol/errors.ts";
 import { LIMITS } from "../protocol/limits.ts";
 import { INSTANCE_TYPES, type InstanceType } from "../protocol/prices.ts";
 import { SETTINGS } from "../protocol/settings.ts";
@@ -10,6 +11,12 @@ import { DATE_ORDERS, PATTERN_NAMES } from "../simulate/options.ts";
 import { plain } from "../ui/text.ts";
 
 const INSTANCES = Object.keys(INSTANCE_TYPES) as InstanceType[];
+/** Flags that mean nothing without another. */
+const NEEDS = [
+  ["peak", "pattern"],
+  ["last", "from-fleet"],
+  ["max-waited", "tune"],
+] as const;
 
 function valued(group: string, describe: string) {
   return { type: "string", requiresArg: true, group, describe } as const;
@@ -27,20 +34,14 @@ export const simulate = defineCommand({
   },
   options: {
     pattern: { ...valued("Workload:", "A made-up workload"), choices: PATTERN_NAMES },
-    peak: {
-      ...valued("Workload:", "Sessions open at the pattern's busiest [default: 150]"),
-      implies: "pattern",
-    },
+    peak: valued("Workload:", "Sessions open at the pattern's busiest [default: 150]"),
     "from-fleet": { type: "boolean", group: "Workload:", describe: "The live fleet's history and settings" },
-    last: { ...valued("Workload:", "How much of that history [default: 24h]"), implies: "from-fleet" },
+    last: valued("Workload:", "How much of that history [default: 24h]"),
     "start-time": valued("Workload:", "How long a container takes to start [default: 4s, or as measured]"),
     instance: { ...valued("Workload:", "The instance type to price [default: lite]"), choices: INSTANCES },
     compare: { type: "boolean", group: "Analysis:", describe: "Add least-loaded and Knative's autoscaler" },
     tune: { type: "boolean", group: "Analysis:", describe: "Find the cheapest --headroom and --idle" },
-    "max-waited": {
-      ...valued("Analysis:", "Percent of sessions that may wait [default: 1]"),
-      implies: "tune",
-    },
+    "max-waited": valued("Analysis:", "Percent of sessions that may wait [default: 1]"),
     ...SETTING_OPTIONS,
     mode: valued("Settings:", `The routing mode: ${SETTINGS.routingMode.kind.range}`),
     "start-column": ofFile("The column with the start"),
@@ -62,6 +63,10 @@ export const simulate = defineCommand({
     ["simulate --from-fleet --tune --max-waited 0.5", "Find the cheapest settings for your own traffic"],
   ],
   async run(args, { output, signal }) {
+    for (const [given, needed] of NEEDS) {
+      if (args[given] !== undefined && !args[needed])
+        throw new FleetError("usage", `--${given} goes only with --${needed}.`, "Add that, or leave it out.");
+    }
     const flag = <T>(name: keyof typeof args, kind: ValueKind<T>): T | undefined =>
       args[name] === undefined ? undefined : readFlag(`--${name}`, kind, args[name]);
     const options = {

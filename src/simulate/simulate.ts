@@ -87,7 +87,9 @@ function isHeldBack({ waited, peakContainers }: Outcome, { maxContainers }: Sett
 
 function goalMissed({ outcome, knobs }: Tuning, settings: Settings, goal: number): FleetError {
   const share = `${Number(outcome.waitedPercent.toPrecision(3))}%`;
-  const limit = isHeldBack(outcome, settings) ? `--max (${settings.maxContainers})` : "--min";
+  const limit = isHeldBack(outcome, settings)
+    ? `--max (${settings.maxContainers})`
+    : `--${settings.routingMode === "pool" ? "pool-size" : "min"}`;
   return new FleetError(
     "failed",
     `No settings keep waiting to ${goal}%: with a headroom of ${knobs.headroom}, ${share} of sessions still wait.`,

@@ -7,7 +7,7 @@ import { tune } from "../../src/simulate/tune.ts";
 import { scenarioOf } from "./support.ts";
 
 const waves = generate(
-  { span: 10 * MINUTE, duration: 20 * SECOND, level: (at) => Math.sin(at / MINUTE) ** 2 },
+  { span: 5 * MINUTE, duration: 30 * SECOND, level: (at) => Math.sin(at / MINUTE) ** 2 },
   50,
 );
 const replay = (settings = {}) => play(fleetctlPolicy, scenarioOf(waves, settings));
