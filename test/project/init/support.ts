@@ -1,6 +1,8 @@
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { onTestFinished } from "vitest";
+// Slow to load on a busy machine, which should not count against the first test.
+import "wrangler";
 import { makeProject } from "../../../e2e/support/project.ts";
 import { readConfig } from "../../../src/project/config.ts";
 import { planInit } from "../../../src/project/init/plan.ts";
