@@ -86,10 +86,22 @@ test("a canary that crashes halts the rollout with its exit code, and the fleet 
   await expectAlive(sessions);
 });
 
-test("a canary that never gets ready says what its check saw", async () => {
+test("a canary that never gets ready says what its check saw, and old containers keep their own port and probe", async () => {
+  await fleet.untilReady(2);
   await fleet.client.scale({ set: { startTimeout: "4s" } });
-  await fleet.deploy("unready");
+  const before = pids();
+  const workerVersion = await fleet.deploy("unready");
   const { rollout } = await fleet.until({ rollout: { phase: "halted" } });
-  expect(rollout.reason).toContain("not ready within START_TIMEOUT (4s): GET /health answered 503");
+  expect(rollout.reason).toContain("not ready within START_TIMEOUT (4s): GET /unready answered 503");
+
+  await fleet.client.scale({ reset: true, set: { minContainers: 3 } });
+  const { containers } = await fleet.untilReady(3);
+  await expect.poll(() => fleet.meddle("version", containers[0].id)).toBe(workerVersion);
+  expect(await fleet.client.probe({ path: "/" })).toMatchObject([
+    { status: 200 },
+    { status: 200 },
+    { status: 200 },
+  ]);
   expect(await fleet.json("/")).toMatchObject({ edition: "two" });
+  expect(pids()).toEqual(expect.arrayContaining(before));
 });

@@ -2,6 +2,7 @@
 import type { Pass } from "../core/messages.ts";
 import { SECOND } from "../protocol/duration.ts";
 import { containerOf, type Env, sealOf } from "./bindings.ts";
+import { readPort } from "./container/contract.ts";
 import type { Definition } from "./definition.ts";
 import { callCoordinator } from "./routing/coordinator-calls.ts";
 import { headersForApp } from "./routing/headers.ts";
@@ -55,7 +56,12 @@ export class Gateway {
       const init = { method: request.method, headers, body, redirect: "manual", signal: request.signal };
       // A WebSocket stays for long, so it is worth a call to put it in the best place.
       const mayUseRoutes = session !== undefined || !isUpgrade(request);
-      return await this.#reach(env, session, mayUseRoutes, this.#sender(env, request.url, init, port));
+      return await this.#reach(
+        env,
+        session,
+        mayUseRoutes,
+        this.#sender(env, request.url, init, port === undefined ? port : readPort(port)),
+      );
     } catch (error) {
       if (error instanceof NoContainerError) return error.toResponse();
       throw error;

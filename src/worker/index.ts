@@ -1,8 +1,9 @@
 export { FleetError } from "../protocol/errors.ts";
 export type { RoutingMode, SettingsInput } from "../protocol/settings.ts";
 export type { ContainerStats, FleetStats, InstanceSize } from "../protocol/stats.ts";
+export type { LivenessOptions } from "./container/contract.ts";
 export { type ContainerStatus, FleetContainer, type StopParams } from "./container/fleet-container.ts";
-export { isHealthy, type LivenessOptions, portResponding, type ReadinessCheck } from "./container/probing.ts";
+export { isHealthy, portResponding, type ReadinessCheck } from "./container/readiness.ts";
 export type { ScheduledTask } from "./container/tasks.ts";
 export { FleetCoordinator } from "./coordinator/fleet-coordinator.ts";
 export { createFleet, type Fleet } from "./create-fleet.ts";

@@ -1,5 +1,6 @@
 // The calls between the gateway and the two kinds of object. After a deploy, neighbouring releases make
 // them to each other: add methods and optional fields, and change none.
+import type { Liveness } from "../core/keeper/probes.ts";
 import type { Launch, Orders, Pass, Placement, PlacementRequest, Report } from "../core/messages.ts";
 import type { AdminMethod, ProbeResult } from "../protocol/admin.ts";
 import type { Outcome } from "../protocol/errors.ts";
@@ -40,8 +41,20 @@ export interface CoordinatorApi {
   report(report: Report): Promise<Caller & { orders: Orders }>;
 }
 
+/** Where a version of the app listens, and how it is probed. */
+export interface Contract {
+  port: number;
+  /** All that it is expected to listen on. */
+  ports: number[];
+  probe: { port: number; endpoint: string; needsSuccess: boolean } | null;
+  liveness: Liveness;
+}
+
+/** The core stores a launch and hands it on whole. */
+export type DescribedLaunch = Launch & { contract: Contract };
+
 export interface Description extends Caller {
-  launch: Launch;
+  launch: DescribedLaunch;
   warnings: string[];
 }
 

@@ -14,16 +14,23 @@ import {
   REFUSAL_HEADER,
   type Refusal,
 } from "../wire.ts";
+import { readPort } from "./contract.ts";
 import { Exchange } from "./exchange.ts";
 import { isUndelivered } from "./exit.ts";
 import type { ContainerHost } from "./host.ts";
-import { checkPort, portsOf } from "./launch.ts";
 import { Slot } from "./slot.ts";
 import { Backlog } from "./socket-outbox.ts";
 
 const HOLD_LIFETIME = 5 * SECOND;
 /** How long after a refused connection the container's exit may become known. */
 const EXIT_NOTICE = SECOND / 4;
+
+interface Attempt {
+  slot: Slot;
+  exchange: Exchange;
+  envelope: Envelope | undefined;
+  port: number;
+}
 
 export class Door {
   readonly #host: ContainerHost;
@@ -63,10 +70,9 @@ export class Door {
   }
 
   async serve(request: Request, chosenPort: number | undefined): Promise<Response> {
-    const { fields, env } = this.#host;
+    const { fields, env, contract } = this.#host;
     const envelope = this.#open(request.headers.get(ENVELOPE_HEADER));
-    const port = chosenPort ?? envelope?.port;
-    if (port !== undefined) checkPort("port", port);
+    const port = chosenPort === undefined ? (envelope?.port ?? contract.port) : readPort(chosenPort);
     const kind = isUpgrade(request) ? "websocket" : "http";
     const slot = envelope?.hold ? this.#takeHold(envelope.hold) : this.#admit(envelope, kind);
     if (slot === undefined || slot.cutBecause)
@@ -84,16 +90,8 @@ export class Door {
     }
   }
 
-  async #explain(
-    error: unknown,
-    {
-      slot,
-      exchange,
-      envelope,
-      port,
-    }: { slot: Slot; exchange: Exchange; envelope: Envelope | undefined; port: number | undefined },
-  ): Promise<Response> {
-    const { fields, runtime } = this.#host;
+  async #explain(error: unknown, { slot, exchange, envelope, port }: Attempt): Promise<Response> {
+    const { fields, runtime, contract } = this.#host;
     const headers = { [CONTAINER_HEADER]: fields.containerId };
     // What a client does must not count against the container.
     if (exchange.isAbandoned) return failure(400, "request_aborted", "The request ended early.", headers);
@@ -102,7 +100,7 @@ export class Door {
       if (!runtime.isRunning) return this.#refuse();
     }
     // Nor must a port that the app never promised, such as a sandbox's preview.
-    slot.answered(port === undefined || portsOf(fields).includes(port) ? "unanswered" : 502);
+    slot.answered(contract.ports.includes(port) ? "unanswered" : 502);
     console.warn({
       container: fields.containerId,
       message: "The app did not answer a request.",

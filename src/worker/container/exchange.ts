@@ -50,22 +50,15 @@ export class Exchange {
       // Compressed bodies pass as they are.
       encodeResponseBody: "manual",
     });
-    const { status, statusText, webSocket } = response;
+    const { status, statusText } = response;
+    const answerHeaders = new Headers(response.headers);
+    for (const name of NOT_FROM_APP) answerHeaders.delete(name);
+    answerHeaders.set(CONTAINER_HEADER, this.#containerId);
+    const init = { status, statusText, headers: answerHeaders, encodeBody: "manual" } as const;
+    if (!response.webSocket) return new Response(await this.#download(response), init);
     slot.answered(status);
-    const init = {
-      status,
-      statusText,
-      headers: new Headers(response.headers),
-      encodeBody: "manual",
-    } as const;
-    for (const name of NOT_FROM_APP) init.headers.delete(name);
-    init.headers.set(CONTAINER_HEADER, this.#containerId);
-    if (webSocket)
-      return new Response(null, {
-        ...init,
-        webSocket: relaySocket(webSocket, slot, this.#backlog, request.signal),
-      });
-    return new Response(await this.#download(response), init);
+    const webSocket = relaySocket(response.webSocket, slot, this.#backlog, request.signal);
+    return new Response(null, { ...init, webSocket });
   }
 
   #abandon(): void {
@@ -82,22 +75,18 @@ export class Exchange {
     return this.#pump({ reader, length, from: "client", onEnd: () => {} });
   }
 
-  async #download({ body, headers }: Response): Promise<BodyInit | null> {
+  async #download({ status, body, headers }: Response): Promise<BodyInit | null> {
     const length = declaredLength(headers);
     const reader: Reader | undefined = body?.getReader();
     // Most small answers come in one piece, and need no stream.
     const first = reader && length !== undefined && length <= SMALL_BODY ? await reader.read() : undefined;
+    this.#slot.answered(status);
     if (reader === undefined || first?.done || (first && first.value.length === length)) {
       this.#slot.release();
       return first?.value ?? null;
     }
-    return this.#pump({
-      reader,
-      first: first?.value,
-      length,
-      from: "app",
-      onEnd: () => this.#slot.release(),
-    });
+    const onEnd = (): void => this.#slot.release();
+    return this.#pump({ reader, first: first?.value, length, from: "app", onEnd });
   }
 
   /** Passes a body on chunk by chunk, at the pace of its reader, to see that it moves and when it ends. */

@@ -4,11 +4,16 @@ import { type Outcome, toOutcome } from "../../protocol/errors.ts";
 import type { InstanceSize } from "../../protocol/stats.ts";
 import { type Env, identify } from "../bindings.ts";
 import type { Description, ProbeAnswer, Refusal } from "../wire.ts";
+import type { LivenessOptions } from "./contract.ts";
 import { Door } from "./door.ts";
 import { ContainerHost } from "./host.ts";
 import { describeClass } from "./launch.ts";
-import { type LivenessOptions, probePath, type ReadinessCheck } from "./probing.ts";
+import { probePath } from "./probing.ts";
+import type { ReadinessCheck } from "./readiness.ts";
 import type { ScheduledTask } from "./tasks.ts";
+
+/** An instance of the user's subclass, as the code behind it sees it. */
+export type Fields = FleetContainer<unknown>;
 
 export interface StopParams {
   /** Null if the container never ran, or its end was not seen. */
@@ -156,6 +161,6 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
 
   /** @internal */
   fleetProbe(path: string): Promise<ProbeAnswer> {
-    return probePath(this.#host.runtime.port(undefined), path);
+    return probePath(this.#host.runtime.port(this.#host.contract.port), path);
   }
 }

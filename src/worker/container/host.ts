@@ -1,28 +1,29 @@
 import { Keeper } from "../../core/keeper/keeper.ts";
 import type { Connection } from "../../core/keeper/ledger.ts";
 import type { KeeperEffect, KeeperRecord } from "../../core/keeper/record.ts";
-import type { Details, Exit, Orders, Report, Version } from "../../core/messages.ts";
+import type { Exit, Orders, Report, Version } from "../../core/messages.ts";
 import { MINUTE, SECOND } from "../../protocol/duration.ts";
 import { messageOf } from "../../protocol/errors.ts";
 import { coordinatorOf, type Env, identify, workerVersionOf } from "../bindings.ts";
 import { restartIfBehind } from "../code-update.ts";
 import { type Definition, definitionOf } from "../definition.ts";
 import { Waker, withTimeout } from "../timing.ts";
+import type { Contract, CoordinatorApi, DescribedLaunch } from "../wire.ts";
+import { NO_CONTRACT } from "./contract.ts";
 import { exitFrom } from "./exit.ts";
-import type { ContainerStatus } from "./fleet-container.ts";
+import type { ContainerStatus, Fields } from "./fleet-container.ts";
 import { Hooks } from "./hooks.ts";
-import { type Fields, mainPortOf } from "./launch.ts";
-import { awaitReadiness, livenessOf, probeLiveness } from "./probing.ts";
+import { probeLiveness } from "./probing.ts";
 import { loadRecord, type StoredContainer, saveRecord } from "./record.ts";
 import { Runtime } from "./runtime.ts";
 import type { CutReason } from "./slot.ts";
+import { Startup } from "./startup.ts";
 import { type ScheduledTask, Tasks } from "./tasks.ts";
 
 /** The coordinator wakes a silent object within seconds, so the alarm is for when that is gone too. */
 const ALARM_INTERVAL = MINUTE;
 const REPORT_TIMEOUT = 5 * SECOND;
 const QUIET_BEFORE_RESTART = 2 * SECOND;
-const SURVEY_DELAY = 2 * SECOND;
 const STATUSES = { starting: "running", ready: "healthy", stopping: "stopping", stopped: "stopped" } as const;
 
 /** Runs the core's `Keeper` in a Durable Object: gives it the time, stores its record, and acts for it. */
@@ -36,15 +37,14 @@ export class ContainerHost {
   readonly cutters = new Map<Connection, (why: CutReason) => void>();
   /** Whether Worker code has this object's stub, and so may have calls under way that are not counted. */
   isLent = false;
+  contract: Contract;
   readonly #ctx: DurableObjectState;
   readonly #hooks: Hooks;
+  readonly #startup: Startup;
   /** There is none before the first orders, nor after the storage is erased. */
   #keeper: Keeper | undefined;
   #stored: StoredContainer | undefined;
   #phase: KeeperRecord["phase"] | undefined;
-  readonly #starting = new AbortController();
-  #notReadyBecause: string | undefined;
-  #surveyed: Partial<Details> = {};
 
   constructor(fields: Fields, ctx: DurableObjectState, env: Env) {
     this.fields = fields;
@@ -52,10 +52,12 @@ export class ContainerHost {
     this.#ctx = ctx;
     this.#stored = loadRecord(ctx.storage.kv);
     this.#phase = this.#stored?.keeper.phase;
+    this.contract = this.#stored?.contract ?? NO_CONTRACT;
     this.#hooks = new Hooks(fields);
     this.runtime = new Runtime(fields, ctx, env, (exit) =>
       this.use((keeper, now) => keeper.exited(exit, now)),
     );
+    this.#startup = new Startup(fields, this.runtime);
     this.tasks = new Tasks(ctx.storage.kv, fields);
     this.waker = new Waker(ctx.storage, ALARM_INTERVAL, () => this.#tick());
   }
@@ -75,12 +77,12 @@ export class ContainerHost {
   resume(): void {
     if (this.#stored === undefined) return;
     const record = this.#stored.keeper;
-    this.#keeper = new Keeper(this.fields.containerId, record, livenessOf(this.fields), Date.now());
+    this.#keeper = new Keeper(this.fields.containerId, record, this.contract.liveness, Date.now());
     if (this.runtime.isRunning) {
       this.runtime.watch();
       this.#hooks.run(() => this.runtime.intercept());
       if (record.phase === "starting") void this.#start(undefined);
-      else this.#survey();
+      else this.#startup.surveySoon();
     }
     const gone: Exit = { cause: "vanished", code: null, message: "it was gone when its object restarted" };
     this.use((keeper, now) => this.runtime.isRunning || keeper.exited(gone, now));
@@ -88,7 +90,8 @@ export class ContainerHost {
 
   obey(orders: Orders): Report | undefined {
     if (this.#keeper === undefined) {
-      this.#keeper = Keeper.create(this.fields.containerId, orders, livenessOf(this.fields), Date.now());
+      this.contract = (orders.start?.launch as DescribedLaunch | undefined)?.contract ?? NO_CONTRACT;
+      this.#keeper = Keeper.create(this.fields.containerId, orders, this.contract.liveness, Date.now());
       // An object's calls inherit the depth of the last call to it, which the platform limits. Without an
       // alarm to begin afresh, each container would be two calls deeper than the one that it replaces.
       this.waker.setAlarm(Date.now() + SECOND);
@@ -120,7 +123,7 @@ export class ContainerHost {
     const result = call(keeper, now);
     const { record, effects } = keeper.takeOutput();
     if (record) this.#save(record, now);
-    for (const effect of effects) this.#perform(effect);
+    for (const effect of effects) void this.#perform(effect);
     this.waker.wakeAt(Math.min(this.#keeper?.wakeAt ?? Infinity, this.tasks.dueAt), now);
     return result;
   }
@@ -133,12 +136,13 @@ export class ContainerHost {
   #save(keeper: KeeperRecord, now: number): void {
     const changedAt = keeper.phase === this.#phase ? (this.#stored?.changedAt ?? now) : now;
     this.#phase = keeper.phase;
-    this.#stored = { ...this.#stored, keeper, changedAt };
+    this.#stored = { ...this.#stored, keeper, contract: this.contract, changedAt };
     saveRecord(this.#ctx.storage.kv, this.#stored);
-    if (keeper.phase !== "starting") this.#starting.abort();
+    if (keeper.phase !== "starting") this.#startup.end();
   }
 
-  #perform(effect: KeeperEffect): unknown {
+  /** Async, so that one effect that throws does not cost the others. */
+  async #perform(effect: KeeperEffect): Promise<void> {
     switch (effect.type) {
       case "start":
         return this.#start(effect.version);
@@ -153,7 +157,7 @@ export class ContainerHost {
       case "destroy":
         return this.runtime.destroy();
       case "ended":
-        return this.#hooks.ended(this.#explained(effect.exit));
+        return this.#hooks.ended(this.#startup.explained(effect.exit));
       case "erase":
         return this.#erase();
     }
@@ -161,53 +165,29 @@ export class ContainerHost {
 
   /** With no version, it goes on with a start that a restart of the object interrupted. */
   async #start(version: Version | undefined): Promise<void> {
-    const { runtime, fields } = this;
-    const { signal } = this.#starting;
     try {
-      const launch = version && runtime.launchFor(version);
-      if (launch) {
-        // A start is recorded before it is tried.
-        await this.#ctx.storage.sync();
-        await runtime.intercept();
-        if (signal.aborted) return;
-        runtime.start(launch);
-      }
-      await awaitReadiness(
-        fields,
-        mainPortOf(fields),
-        { signal, port: (port) => runtime.port(port) },
-        (why) => {
-          this.#notReadyBecause = why;
-        },
-      );
-      this.#notReadyBecause = "onStart has not returned";
-      if (signal.aborted) return;
-      await fields.onStart();
-      const { image = null, instance = null, labels } = launch ?? { ...fields, image: null };
+      const launch = version && this.runtime.launchFor(version);
+      // A start is recorded before it is tried.
+      await this.#ctx.storage.sync();
+      if (launch) await this.#startup.launch(launch);
+      await this.#startup.becomeReady(this.contract);
+      const { image = null, instance = null, labels } = launch ?? { ...this.fields, image: null };
       const details = { image, instance, labels, location: this.definition.locationHint ?? null };
       this.use((keeper, now) => keeper.ready(details, now));
-      this.#survey();
+      this.#startup.surveySoon();
     } catch (error) {
-      this.#notReadyBecause = undefined;
       const cause = exitFrom(error).cause === "refused" ? "refused" : "never-ready";
       this.use((keeper, now) => keeper.fail(cause, `its start failed: ${messageOf(error)}`, now));
     }
   }
 
-  /** Not at once, when the container's first requests are waiting. */
-  #survey(): void {
-    setTimeout(async () => {
-      this.#surveyed = await this.runtime.survey();
-    }, SURVEY_DELAY);
-  }
-
   async #probe(): Promise<void> {
-    const outcome = await probeLiveness(this.fields, (port) => this.runtime.port(port));
+    const outcome = await probeLiveness(this.contract, (port) => this.runtime.port(port));
     this.use((keeper, now) => keeper.probed(outcome, now));
   }
 
   async #send(report: Report): Promise<void> {
-    const deliver = async () =>
+    const deliver = async (): ReturnType<CoordinatorApi["report"]> =>
       withTimeout(coordinatorOf(this.env, this.definition).report(report), REPORT_TIMEOUT);
     const answer = await deliver().catch(() => undefined);
     this.use((keeper, now) => keeper.reported(answer?.orders, now));
@@ -226,18 +206,13 @@ export class ContainerHost {
     const { details, exit } = report;
     return {
       ...report,
-      details: details && { ...details, ...this.#surveyed },
-      exit: exit && this.#explained(exit),
+      details: details && this.#startup.detailed(details),
+      exit: exit && this.#startup.explained(exit),
     };
   }
 
-  #explained(exit: Exit): Exit {
-    const why = exit.cause === "never-ready" ? this.#notReadyBecause : undefined;
-    return why === undefined ? exit : { ...exit, message: `${exit.message}: ${why}` };
-  }
-
   /** The keeper asks again each second, for as long as this declines. */
-  #erase(): unknown {
+  async #erase(): Promise<void> {
     if (this.runtime.isRunning) return this.runtime.destroy();
     if (this.#hooks.isBusy) return;
     this.#keeper = undefined;

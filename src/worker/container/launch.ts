@@ -1,32 +1,10 @@
 // From a FleetContainer subclass's fields to the options that its container is started with.
-import type { Launch } from "../../core/messages.ts";
 import { FleetError, quote } from "../../protocol/errors.ts";
 import { type Env, workerVersionOf } from "../bindings.ts";
 import { isTokenVariable } from "../tokens.ts";
-import type { Description } from "../wire.ts";
-import type { FleetContainer } from "./fleet-container.ts";
-import { livenessOf } from "./probing.ts";
-
-export type Fields = FleetContainer<unknown>;
-
-export function mainPortOf({ defaultPort, requiredPorts }: Fields): number {
-  return defaultPort ?? requiredPorts?.[0] ?? 8080;
-}
-
-/** The ports that the app is expected to listen on. */
-export function portsOf(fields: Fields): number[] {
-  const checked = (fields.readyOn ?? []).flatMap(({ port }) => port ?? []);
-  return [...new Set([mainPortOf(fields), ...(fields.requiredPorts ?? []), ...checked])];
-}
-
-export function checkPort(name: string, port: unknown): void {
-  if (typeof port === "number" && Number.isInteger(port) && port >= 1 && port <= 65_535) return;
-  throw new FleetError(
-    "invalid_config",
-    `${name} cannot be ${quote(port)}.`,
-    "It must be a whole number from 1 to 65535.",
-  );
-}
+import type { DescribedLaunch, Description } from "../wire.ts";
+import { contractOf } from "./contract.ts";
+import type { Fields } from "./fleet-container.ts";
 
 export function attached(container: Container | undefined): Container {
   if (container) return container;
@@ -52,9 +30,8 @@ function imageOf({ image }: Fields, container: Container): string | undefined {
   );
 }
 
-export function launchOf(fields: Fields, container: Container, env: Env): Launch {
-  const ports = portsOf(fields);
-  for (const port of ports) checkPort("A port of the class", port);
+export function launchOf(fields: Fields, container: Container, env: Env): DescribedLaunch {
+  const contract = contractOf(fields);
   const variables = Object.entries(fields.envVars)
     .filter(([, value]) => value !== undefined)
     .map(([name, value]): [string, string] => [name, String(value)])
@@ -66,18 +43,18 @@ export function launchOf(fields: Fields, container: Container, env: Env): Launch
     entrypoint: fields.entrypoint,
     env: Object.fromEntries([
       ...variables,
-      ["PORT", String(mainPortOf(fields))],
-      ...ports.map((port) => [`PORT_${port}`, String(port)]),
+      ["PORT", String(contract.port)],
+      ...contract.ports.map((port) => [`PORT_${port}`, String(port)]),
     ]),
     labels: fields.labels,
     enableInternet: fields.enableInternet,
+    contract,
   };
 }
 
 /** Throws if the class could not run a container. */
 export function describeClass(fields: Fields, container: Container | undefined, env: Env): Description {
   const launch = launchOf(fields, attached(container), env);
-  livenessOf(fields);
   const withheld = Object.keys(fields.envVars).filter(
     (name) => fields.envVars[name] !== undefined && !(name in launch.env),
   );

@@ -1,11 +1,13 @@
 import type { KeeperRecord } from "../../core/keeper/record.ts";
 import { FleetError } from "../../protocol/errors.ts";
+import type { Contract } from "../wire.ts";
 
 const KEY = "fleet:container";
 const FORMAT = 1;
 
 export interface StoredContainer {
   keeper: KeeperRecord;
+  contract: Contract;
   /** When its phase last changed. */
   changedAt: number;
 }

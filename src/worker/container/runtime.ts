@@ -4,7 +4,8 @@ import { messageOf } from "../../protocol/errors.ts";
 import { type Env, workerVersionOf } from "../bindings.ts";
 import { withTimeout } from "../timing.ts";
 import { CLEAN_EXIT, exitFrom } from "./exit.ts";
-import { attached, type Fields, launchOf, mainPortOf } from "./launch.ts";
+import type { Fields } from "./fleet-container.ts";
+import { attached, launchOf } from "./launch.ts";
 
 /** The last defence against a runaway bill: the platform stops a container whose object stays silent. */
 const INACTIVITY_TIMEOUT = 30 * MINUTE;
@@ -34,8 +35,8 @@ export class Runtime {
   }
 
   /** Not to be kept: the runtime has its own cache, from which it drops a port that has failed. */
-  port(port: number | undefined): Fetcher {
-    return this.#container.getTcpPort(port ?? mainPortOf(this.#fields));
+  port(port: number): Fetcher {
+    return this.#container.getTcpPort(port);
   }
 
   /**
@@ -51,9 +52,16 @@ export class Runtime {
     await this.#fields.interceptOutbound(this.#container);
   }
 
-  start(launch: Launch): void {
-    const env = { ...launch.env, FLEET_CONTAINER_ID: this.#fields.containerId };
-    this.#container.start({ ...launch, env } as ContainerStartupOptions);
+  start({ image, instance, entrypoint, labels, enableInternet, env: own }: Launch): void {
+    const env = { ...own, FLEET_CONTAINER_ID: this.#fields.containerId };
+    this.#container.start({
+      image,
+      instance,
+      entrypoint,
+      labels,
+      enableInternet,
+      env,
+    } as ContainerStartupOptions);
     this.watch();
   }
 

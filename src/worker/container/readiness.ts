@@ -1,0 +1,77 @@
+import { SECOND } from "../../protocol/duration.ts";
+import { messageOf } from "../../protocol/errors.ts";
+import type { Contract } from "../wire.ts";
+import { isContractOf } from "./contract.ts";
+import type { Fields, FleetContainer } from "./fleet-container.ts";
+import { statusOf } from "./probing.ts";
+
+const CHECK_TIMEOUT = 5 * SECOND;
+/** Pauses grow with the wait, so that a quick start is seen quickly and a slow one is not pestered. */
+const PAUSES = { first: 20, growth: 1.2, longest: 250 };
+
+export interface CheckContext {
+  /** Aborts when the container is no longer starting. */
+  signal: AbortSignal;
+  /** The app's port, by default `defaultPort`. */
+  port(port?: number): Fetcher;
+}
+
+/** It is tried again until it neither throws nor gives false, or START_TIMEOUT ends. */
+export interface ReadinessCheck {
+  // biome-ignore lint/suspicious/noExplicitAny: a check may be written for any subclass
+  (container: FleetContainer<any>, context: CheckContext): unknown;
+  /** Set by the built-in checks. */
+  port?: number | undefined;
+  path?: string | undefined;
+}
+
+/** Ready once the port gives any HTTP answer. */
+export function portResponding(port: number): ReadinessCheck {
+  const check: ReadinessCheck = (container, context) =>
+    statusOf(context.port(port), container.pingEndpoint ?? "/", CHECK_TIMEOUT);
+  return Object.assign(check, { port });
+}
+
+/** Ready once a GET of the path gives 2xx. Liveness probes then ask the same. */
+export function isHealthy(given: string, { port }: { port?: number } = {}): ReadinessCheck {
+  const path = given.startsWith("/") ? given : `/${given}`;
+  const check: ReadinessCheck = async (_, context) => {
+    const status = await statusOf(context.port(port), path, CHECK_TIMEOUT);
+    if (status < 200 || status >= 300) throw new Error(`GET ${path} answered ${status}`);
+  };
+  return Object.assign(check, { port, path });
+}
+
+/** The class's own checks, unless it has moved on from the version that is starting. */
+function checksFor(fields: Fields, contract: Contract): ReadinessCheck[] {
+  const { port, ports, probe } = contract;
+  if (isContractOf(fields, contract)) {
+    return [
+      ...(fields.readyOn ?? [portResponding(port)]),
+      ...(fields.requiredPorts ?? []).map(portResponding),
+    ];
+  }
+  if (probe === null) return [];
+  return [...ports.map(portResponding), ...(probe.needsSuccess ? [isHealthy(probe.endpoint, probe)] : [])];
+}
+
+/** Runs the checks side by side until all have passed, or the signal aborts. */
+export async function awaitReadiness(
+  fields: Fields,
+  contract: Contract,
+  context: CheckContext,
+  onFailure: (message: string) => void,
+): Promise<void> {
+  const repeat = async (check: ReadinessCheck): Promise<void> => {
+    for (let pause = PAUSES.first; !context.signal.aborted; pause *= PAUSES.growth) {
+      try {
+        if ((await check(fields, context)) !== false) return;
+        onFailure("a readiness check gave false");
+      } catch (error) {
+        onFailure(messageOf(error));
+      }
+      await scheduler.wait(Math.min(pause, PAUSES.longest));
+    }
+  };
+  await Promise.all(checksFor(fields, contract).map(repeat));
+}
