@@ -32,4 +32,7 @@ console.log(
   `${availableParallelism()} × ${cpus()[0]?.model}, load average ${loadavg()[0]?.toFixed(1)}, Node ${process.version}.`,
   `${pace.rounds} rounds of ${values.seconds} s.`,
 );
+if (Number(loadavg()[0]) > availableParallelism()) {
+  console.warn("This machine is busy. Its figures will say more about that than about the contenders.");
+}
 for (const benchmark of chosen) await benchmark(pace);

@@ -26,15 +26,13 @@ export interface WorkerSpec {
   vars?: Record<string, string>;
 }
 
-export interface RuntimeOptions extends Pick<EngineOptions, "beforeStart" | "onOutput"> {
+export interface RuntimeOptions extends Pick<EngineOptions, "beforeStart"> {
   workers: Record<string, WorkerSpec>;
   /** The Node script that every container runs. */
   server: string;
   serverEnv?: Record<string, string>;
   /** What the Workers and workerd log. */
   onLog?(level: string, message: string): void;
-  /** Opens the inspector on this port, for a profile. */
-  inspectorPort?: number | undefined;
 }
 
 export interface Runtime {
@@ -45,12 +43,11 @@ export interface Runtime {
 }
 
 export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
-  const { server, serverEnv, beforeStart, onOutput, onLog, inspectorPort } = options;
+  const { server, serverEnv, beforeStart, onLog } = options;
   const workers = await Promise.all(Object.entries(options.workers).map(toMiniflareWorker));
   const engine = await startEngine({
     resolveImage: () => ({ folder: path.dirname(server), command: ["node", server], env: serverEnv }),
     beforeStart,
-    onOutput,
   });
   // Miniflare asks this program about the engine, and reads its name from nowhere else.
   process.env.WRANGLER_DOCKER_BIN = engine.env.WRANGLER_DOCKER_BIN;
@@ -58,7 +55,6 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
     convertV4MiniflareOptions({
       host: "127.0.0.1",
       cf: false,
-      inspectorPort,
       containerEngine: {
         localDocker: {
           socketPath: engine.env.WRANGLER_DOCKER_HOST,
