@@ -45,6 +45,7 @@ async function run(args: string[], code = 0, env = {}) {
   return JSON.parse(result.stdout);
 }
 
+const ciToken = () => ({ FLEETCTL_TOKEN: cloudflare.workers.get("site").secret("FLEET_ADMIN_TOKEN") });
 const served = async () => (await request(URL, { dispatcher: cloudflare.dispatcher })).body.text();
 
 beforeAll(async () => {
@@ -73,10 +74,9 @@ test("the gate judges every fleet, and starts a container for an empty one only 
 });
 
 test("a bad image that the platform rolled out is rolled back, from a machine with nothing saved", async () => {
-  const { token } = await run(["token", "show"]);
   rmSync(path.join(project.root, ".fleetctl"), { recursive: true });
   project.write({ "legacy/server.mjs": app("broken", 500) });
-  const report = await run(["deploy", "--gate", "--fleet", "legacy"], 3, { FLEETCTL_TOKEN: token });
+  const report = await run(["deploy", "--gate", "--fleet", "legacy"], 3, ciToken());
   expect(report).toMatchObject({
     url: `${URL}/ops/fleet`,
     rolledBack: true,
@@ -88,7 +88,10 @@ test("a bad image that the platform rolled out is rolled back, from a machine wi
 test("a rollout that the platform calls complete is not, while an old image serves", async () => {
   cloudflare.containers.rolloutsStall = true;
   project.write({ "legacy/server.mjs": app("two") });
-  const { code, stderr } = await project.fleetctl(["deploy", "--timeout", "4s"], cloudflare.env);
+  const { code, stderr } = await project.fleetctl(["deploy", "--timeout", "4s"], {
+    ...cloudflare.env,
+    ...ciToken(),
+  });
   expect(stderr).toMatch(/containers stage.*1 instance of site-legacy on an old image/);
   expect([code, await served()]).toEqual([4, "one"]);
 });

@@ -20,7 +20,7 @@ export interface Application {
   active_rollout_id?: string;
 }
 
-export interface Instance {
+interface Instance {
   id: string;
   name: string;
   image: string;

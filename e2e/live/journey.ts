@@ -9,7 +9,7 @@ import { type CliOptions, type CliResult, spawnCli } from "../support/cli.ts";
 import { expectNoProcesses } from "../support/processes.ts";
 import { makeProject } from "../support/project.ts";
 
-export interface Account {
+interface Account {
   /** What signs the CLI in. */
   env: CliOptions["env"];
   /** Takes requests to a deployed Worker. */

@@ -24,7 +24,7 @@ export const GATE_OPTIONS = {
   report: flag("Write the verdict to this file as JSON"),
 } as const satisfies Record<string, Options>;
 
-export type GateArgs = InferredOptionTypes<typeof GATE_OPTIONS> & { fleet: string | undefined };
+type GateArgs = InferredOptionTypes<typeof GATE_OPTIONS> & { fleet: string | undefined };
 
 function pattern(range: string, allowed: RegExp): ValueKind<string> {
   return {

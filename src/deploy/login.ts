@@ -8,7 +8,7 @@ import { spawnWrangler } from "./wrangler.ts";
 export type Credentials =
   { type: "api_token" | "oauth"; token: string } | { type: "api_key"; key: string; email: string };
 
-export type Variables = Record<string, string | undefined>;
+type Variables = Record<string, string | undefined>;
 
 export const LOG_IN = "Run `npx wrangler login`, or set CLOUDFLARE_API_TOKEN.";
 

@@ -31,7 +31,7 @@ export interface PlanOptions extends ProjectArgs, DoorArgs {
   wranglerArgs: string[];
 }
 
-export interface LocalPlan {
+interface LocalPlan {
   project: Project;
   config: WranglerConfig;
   worker: string;

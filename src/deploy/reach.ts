@@ -15,7 +15,7 @@ export interface Door {
   headers: Record<string, string>;
 }
 
-export interface Reached {
+interface Reached {
   client: FleetClient;
   stats: FleetStats;
   /** The one that worked. */

@@ -29,7 +29,7 @@ export interface WorkerVersion {
   namespaces: string[];
 }
 
-export interface RemoteName {
+interface RemoteName {
   worker: string;
   /** The account of the last deploy from here, for when nothing else names one. */
   lastAccount: string | undefined;

@@ -16,7 +16,7 @@ import { watchGate } from "./watch.ts";
 
 const SECRETS_HAVE_CHANGED = 10_220;
 
-export interface RestoreOptions extends DoorArgs {
+interface RestoreOptions extends DoorArgs {
   wait: boolean;
   timeout: number;
 }

@@ -9,14 +9,14 @@ import type { Reporter } from "./reporter.ts";
 import { ADMIN_SECRET, checkedToken, READ_SECRET } from "./tokens.ts";
 import { runWrangler } from "./upload.ts";
 
-export interface RotateOptions extends ProjectArgs {
+interface RotateOptions extends ProjectArgs {
   headers: Record<string, string>;
   read: boolean;
   /** By default a random one. */
   token: string | undefined;
 }
 
-export interface Rotation {
+interface Rotation {
   worker: string;
   secret: string;
   version: string;

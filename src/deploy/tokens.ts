@@ -13,7 +13,7 @@ export function checkedToken(typed: unknown): string {
   throw new FleetError("usage", "The token is empty or has characters that a header cannot carry.", hint);
 }
 
-export interface ShownToken {
+interface ShownToken {
   token: string;
   kind: "dev" | "deployed";
   url: string | null;

@@ -19,7 +19,7 @@ interface Entry {
   retry_after_ms?: number;
 }
 
-export interface WranglerRun {
+interface WranglerRun {
   args: string[];
   /** Given as a JSON file, because wrangler expands `$` in a dotenv one. */
   secrets?: Record<string, string> | undefined;

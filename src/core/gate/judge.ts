@@ -20,7 +20,7 @@ import {
 /** Fewer than a canary needs to pass, so that a bad version is caught before it replaces anything. */
 const HOPELESS_AFTER_PROBES = 3;
 
-export interface Judgement {
+interface Judgement {
   /** Conditions on how the fleet is now. */
   levels: Finding[];
   /** Conditions on what it has served since the window opened. */

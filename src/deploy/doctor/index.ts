@@ -12,7 +12,7 @@ import { error, type Finding, fromFailure, orOk, skipped, warning } from "./find
 import { checkContexts, dockerfilesOf } from "./images.ts";
 import { checkDocker, checkNode, checkPackages } from "./machine.ts";
 
-export interface Diagnosis {
+interface Diagnosis {
   ok: boolean;
   errors: number;
   warnings: number;
