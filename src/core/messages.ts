@@ -30,6 +30,10 @@ export interface Rules {
   streamIdleTimeout: number;
 }
 
+export function isSameRules(a: Rules, b: Rules): boolean {
+  return (Object.keys(a) as (keyof Rules)[]).every((key) => a[key] === b[key]);
+}
+
 export interface Orders {
   seq: number;
   /** `stop` waits until the container is empty. Only `kill` cuts connections. */

@@ -5,7 +5,14 @@ import type { FleetEffect } from "../core/fleet/records.ts";
 import { Keeper } from "../core/keeper/keeper.ts";
 import { DEFAULT_LIVENESS } from "../core/keeper/probes.ts";
 import type { KeeperEffect } from "../core/keeper/record.ts";
-import type { Details, Orders, Placement, Ticket, Version } from "../core/messages.ts";
+import {
+  DELAYS_PER_HEARTBEAT,
+  type Details,
+  type Orders,
+  type Placement,
+  type Ticket,
+  type Version,
+} from "../core/messages.ts";
 import { DAY } from "../protocol/duration.ts";
 import { Alarm } from "./clock.ts";
 import type { Policy, Visitor, World } from "./play.ts";
@@ -142,12 +149,18 @@ class CoreHost {
     return container;
   }
 
-  #flushKeeper(container: Container): void {
+  #flushKeeper(container: Container, hasReported = false): void {
     const { keeper, alarm, id } = container;
     const { effects } = keeper.takeOutput();
     for (const effect of effects) this.#actForKeeper(container, effect);
-    if (effects.length === 0) alarm.set(keeper.wakeAt);
-    else if (this.#containers.has(id)) this.#flushKeeper(container);
+    if (effects.length === 0) alarm.set(hasReported ? this.#wakeAfterReport(keeper) : keeper.wakeAt);
+    else if (this.#containers.has(id)) this.#flushKeeper(container, effects[0]?.type === "report");
+  }
+
+  /** A serving keeper ticks every second only to cut idle streams. There are none here, so it may sleep. */
+  #wakeAfterReport({ record: { phase, orders }, wakeAt }: Keeper): number {
+    const isServing = phase === "ready" && orders.want === "serve";
+    return isServing ? this.#world.clock.now + orders.reportDelay * DELAYS_PER_HEARTBEAT : wakeAt;
   }
 
   #actForKeeper(container: Container, effect: KeeperEffect): void {

@@ -1,5 +1,5 @@
 import { formatDuration, MINUTE, SECOND } from "../../protocol/duration.ts";
-import type { Details, Exit, Orders, Pass, Report } from "../messages.ts";
+import { type Details, type Exit, isSameRules, type Orders, type Pass, type Report } from "../messages.ts";
 import { Sequence } from "../sequence.ts";
 import { type Connection, Ledger } from "./ledger.ts";
 import { type Liveness, type ProbeOutcome, Probes } from "./probes.ts";
@@ -71,7 +71,7 @@ export class Keeper {
     this.#record.orders = { ...orders, start: undefined, startBy: Math.max(orders.startBy, before.startBy) };
     this.#orderedAt = now;
     this.#reporter.acknowledge(orders.acknowledged);
-    if (orders.want !== before.want || JSON.stringify(orders.rules) !== JSON.stringify(before.rules)) {
+    if (orders.want !== before.want || !isSameRules(orders.rules, before.rules)) {
       this.#save({});
       // The app may have begun a job since it was last asked.
       if (orders.want === "stop") this.#probes.askAgain();
