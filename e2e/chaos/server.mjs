@@ -11,7 +11,8 @@ function note(request) {
   return query;
 }
 
-createServer(async (request, response) => {
+// An app that closes an idle connection just as the fleet reuses it loses that request, which is never sent twice.
+createServer({ keepAliveTimeout: 0 }, async (request, response) => {
   const query = note(request);
   const body = Buffer.concat(await request.toArray());
   setTimeout(() => response.end(`${query.get("id")}${body}`), Number(query.get("work")));
