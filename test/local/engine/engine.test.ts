@@ -14,7 +14,10 @@ import { Supervisor } from "../../../src/local/supervisor.ts";
 import { startWorkerServer, type WorkerServer } from "../../../src/local/worker-server.ts";
 
 const NO_CAPACITY = "there is no container instance that can be provided to this durable object";
-const PATIENT = { timeout: 20_000 };
+const PATIENT = { timeout: 60_000 };
+
+// These start real programs, so they get the patience of the end-to-end tests.
+vi.setConfig({ testTimeout: 120_000, hookTimeout: 120_000 });
 
 const project = makeRawProject();
 const supervisor = new Supervisor();
@@ -42,7 +45,7 @@ beforeAll(async () => {
     onLine() {},
   });
   url = await Promise.race([server.url, server.ended]);
-}, 60_000);
+});
 
 afterEach(() => {
   vi.useRealTimers();
