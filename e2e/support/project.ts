@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import path from "node:path";
 import { type CliOptions, type CliResult, fleetctl } from "./cli.ts";
 
-/** Contents by path. Anything but a string is written as JSON. */
+/** Contents by path. Anything but a string or a Buffer is written as JSON. */
 export type Files = Record<string, unknown>;
 
 export interface TempProject {
@@ -24,7 +24,12 @@ export function makeProject(files: Files = {}): TempProject {
       for (const [name, content] of Object.entries(changes)) {
         const file = path.join(root, name);
         mkdirSync(path.dirname(file), { recursive: true });
-        writeFileSync(file, typeof content === "string" ? content : JSON.stringify(content, null, 2));
+        writeFileSync(
+          file,
+          typeof content === "string" || Buffer.isBuffer(content)
+            ? content
+            : JSON.stringify(content, null, 2),
+        );
       }
     },
     read: (file) => readFileSync(path.join(root, file), "utf8"),

@@ -178,11 +178,10 @@ export function resolveSettings(layers: Partial<SettingLayers>): ResolvedSetting
     values[key] = source ? layers[source]?.[key] : SETTINGS[key].default;
     sources[key] = source ?? "default";
   }
-  // Defaults give way, so that MAX_CONTAINERS=1 is valid by itself.
-  for (const key of ["minContainers", "containerPoolSize"] as const) {
-    if (sources[key] === "default")
-      values[key] = Math.min(SETTINGS[key].default, Number(values.maxContainers));
-  }
+  // A default gives way, so that MAX_CONTAINERS=1 is valid by itself.
+  const floor = values.routingMode === "pool" ? "containerPoolSize" : "minContainers";
+  if (sources[floor] === "default")
+    values[floor] = Math.min(SETTINGS[floor].default, Number(values.maxContainers));
   return { values, sources } as unknown as ResolvedSettings;
 }
 
