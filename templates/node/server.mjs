@@ -25,4 +25,6 @@ process.on("SIGTERM", () => {
   server.close(() => process.exit(0));
 });
 
+// The platform reuses connections and closes them itself. Closing one here can fail a request on its way.
+server.keepAliveTimeout = 0;
 server.listen(Number(PORT), HOST, () => console.log(`Listening on ${HOST}:${PORT}`));
