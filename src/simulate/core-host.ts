@@ -115,6 +115,7 @@ class CoreHost {
     const { clock } = this.#world;
     const kind = this.#isSticky ? "websocket" : "work";
     const connection = container.keeper.admit({ session: waiter.session, ticket }, kind, clock.now);
+    if (connection?.kind === "websocket") container.keeper.answered(connection, 101, 0, clock.now);
     this.#flushKeeper(container);
     if (connection === undefined) {
       clock.at(clock.now, () => this.#place(waiter));

@@ -74,6 +74,16 @@ describe("the container's object is the truth about its load", () => {
     expect(fleet.stats().totalConnections).toBe(2);
   });
 
+  test("a WebSocket handshake that the app never answers frees its slot too", () => {
+    const fleet = startFleet({ streamIdleTimeout: "30s" });
+    const object = fleet.object(fleet.running()[0]);
+    object.call((keeper, now) => keeper.admit({}, "websocket", now));
+    fleet.run(29 * SECOND);
+    expect(fleet.stats().totalConnections).toBe(1);
+    fleet.run(3 * SECOND);
+    expect(fleet.stats().totalConnections).toBe(0);
+  });
+
   test("STREAM_IDLE_TIMEOUT=0 lets a stream be silent", () => {
     const fleet = startFleet({ streamIdleTimeout: 0 });
     const stream = fleet.connect("a", "stream");

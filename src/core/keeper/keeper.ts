@@ -111,6 +111,7 @@ export class Keeper {
   answered(connection: Connection, answer: Answer, latency: number, now: number): void {
     this.#reporter.noteAnswer(answer, latency);
     if (answer !== "unanswered") this.moved(connection, "app", now);
+    if (answer === 101) connection.isUpgraded = true;
     if (answer !== 202 || !this.#ledger.connections.has(connection)) return;
     this.#ledger.addJob(connection.session, this.#record.orders.rules.maxConnections, now);
     this.#probes.jobAccepted();
@@ -277,7 +278,8 @@ export class Keeper {
   #cutIdleStreams(now: number): void {
     const limit = this.#record.orders.rules.streamIdleTimeout;
     for (const connection of limit > 0 ? this.#ledger.connections : []) {
-      if (connection.kind === "http" && now - connection.movedAt >= limit) this.#cut(connection, "idle", now);
+      const mayBeSilent = connection.kind === "work" || connection.isUpgraded;
+      if (!mayBeSilent && now - connection.movedAt >= limit) this.#cut(connection, "idle", now);
     }
   }
 

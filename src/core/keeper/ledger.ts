@@ -13,6 +13,8 @@ export interface Connection {
   readonly placed: boolean;
   /** When it last moved a byte. */
   movedAt: number;
+  /** Whether the app has agreed to a WebSocket. Until then it is an HTTP exchange, which may not be silent for ever. */
+  isUpgraded?: boolean;
 }
 
 /** Background work: how much, and the sessions that it may belong to. */

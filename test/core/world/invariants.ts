@@ -60,7 +60,7 @@ export function checkCut(object: ContainerObject, connection: Connection, why: "
   const client = object.clients.get(connection);
   if (client === undefined) return;
   const limit = rulesOf(object).streamIdleTimeout;
-  const isStalled = client.kind !== "websocket" && limit > 0 && world.clock.now - client.movedAt >= limit;
+  const isStalled = client.answer !== 101 && limit > 0 && world.clock.now - client.movedAt >= limit;
   const isAllowed = { forced: world.forced.has(id), dead: isDead(object), idle: isStalled }[why];
   must(isAllowed, "nothing automatic cuts a live connection", `${id}, ${why}`);
 }
