@@ -38,6 +38,10 @@ async function record(folder: string) {
   await fleet.fetch("/job?sessionId=ada", { method: "POST" });
   await fleet.client.drain({ ids: [container] });
   await fleet.until({ totalJobs: 1, counts: { ready: 3, draining: 1 } });
+  // workerd goes first, or it would store that its containers have died.
+  for (const { pid, command } of fleet.dev.processes()) {
+    if (/workerd serve/.test(command)) process.kill(pid, "SIGKILL");
+  }
   await fleet.dev.kill("group");
 
   const { root } = fleet.project;
