@@ -131,8 +131,10 @@ describe("clients that misbehave", () => {
 });
 
 test("a fleet at zero sets no alarm, and the first request wakes it and waits", async () => {
+  // After a failed start, as in the tests above, a fleet stays awake until it has seen a good one or a minute has passed.
+  await fleet.until({ trouble: null });
   await fleet.client.scale({ set: { minContainers: 0 } });
-  await fleet.until({ totalContainers: 0, trouble: null });
+  await fleet.until({ totalContainers: 0 });
   expect([runningIds(), await fleet.meddle("alarm")]).toEqual([[], null]);
   expect((await fleet.fetch("/")).status).toBe(200);
 });
