@@ -1,23 +1,23 @@
 // The way to a deployed Worker: an HTTPS proxy that knows the stand-in's Workers, and no other host.
-import { readFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import type { IncomingMessage } from "node:http";
 import { connect } from "node:net";
 import path from "node:path";
 import { type Duplex, pipeline } from "node:stream";
 import { createSecureContext, type SecureContext, TLSSocket } from "node:tls";
-import { execa } from "execa";
+import { generate } from "selfsigned";
 import type { Registry } from "./registry.ts";
 import type { Worker } from "./worker.ts";
 
 /** A reserved name, which could reach nobody even without the proxy. */
 export const DOMAIN = "stand-in.test";
 export const REGISTRY_HOST = `registry.${DOMAIN}`;
+const DNS_NAME = 2;
 
 export class Edge {
   /** Hosts that were asked for and are not the stand-in's. */
   readonly strangers: string[] = [];
   readonly certificate: string;
-  readonly #key: string;
   readonly #workers: Map<string, Worker>;
   readonly #registry: Registry;
   readonly #sockets = new Set<Duplex>();
@@ -26,28 +26,17 @@ export class Edge {
   constructor(folder: string, workers: Map<string, Worker>, registry: Registry) {
     this.#registry = registry;
     this.certificate = path.join(folder, "certificate.pem");
-    this.#key = path.join(folder, "key.pem");
     this.#workers = workers;
   }
 
   async start(): Promise<void> {
-    const subject = ["-subj", `/CN=${DOMAIN}`, "-addext", `subjectAltName=DNS:*.${DOMAIN}`];
-    const files = ["-keyout", this.#key, "-out", this.certificate];
-    await execa("openssl", [
-      "req",
-      "-x509",
-      "-newkey",
-      "rsa:2048",
-      "-nodes",
-      "-days",
-      "2",
-      ...subject,
-      ...files,
-    ]);
-    this.#context = createSecureContext({
-      key: readFileSync(this.#key),
-      cert: readFileSync(this.certificate),
+    const { cert, private: key } = await generate([{ name: "commonName", value: DOMAIN }], {
+      keyType: "ec",
+      algorithm: "sha256",
+      extensions: [{ name: "subjectAltName", altNames: [{ type: DNS_NAME, value: `*.${DOMAIN}` }] }],
     });
+    writeFileSync(this.certificate, cert);
+    this.#context = createSecureContext({ key, cert });
   }
 
   /** Answers a CONNECT. */
