@@ -37,6 +37,7 @@ await Promise.all([
     outdir: "dist/cli",
     bundle: true,
     splitting: true,
+    inject: ["scripts/shared-chunk.ts"],
     format: "esm",
     platform: "node",
     target: "node22",

@@ -19,12 +19,20 @@ export interface Invocation {
   args: Args;
 }
 
+/** Thrown to leave yargs, which after a handler returns lays out the help in case it is wanted later. */
+class Found {
+  readonly invocation: Invocation;
+
+  constructor(invocation: Invocation) {
+    this.invocation = invocation;
+  }
+}
+
 /** Finds the command that `argv` asks for. There is none if yargs has answered by itself, as with `--help`. */
 export async function parse(
   argv: string[],
   commands: (Command | CommandGroup)[],
 ): Promise<Invocation | undefined> {
-  let invocation: Invocation | undefined;
   let path: string[] = [];
   let current: Place = { commands };
 
@@ -40,7 +48,7 @@ export async function parse(
         return child.demandCommand(1, `Name a subcommand: ${entry.commands.map(nameOf).join(", ")}`);
       },
       (parsed) => {
-        if (!("commands" in entry)) invocation = { command: entry, args: tidy(parsed, entry) };
+        if (!("commands" in entry)) throw new Found({ command: entry, args: tidy(parsed, entry) });
       },
     );
   }
@@ -70,8 +78,13 @@ export async function parse(
       throw usageError(message ?? error.message, argv, path, current);
     });
   for (const entry of commands) register(cli, entry, []);
-  await cli.parseAsync();
-  return invocation;
+  try {
+    await cli.parseAsync();
+    return undefined;
+  } catch (thrown) {
+    if (thrown instanceof Found) return thrown.invocation;
+    throw thrown;
+  }
 }
 
 function describe(cli: Argv, command: Command): Argv {

@@ -14,7 +14,7 @@ export class Output {
   /** For commentary. */
   readonly noteStyle = styleFor(process.stderr);
   /** Whether somebody is there to answer a prompt. */
-  readonly interactive = Boolean(process.stdin.isTTY && process.stderr.isTTY);
+  readonly interactive = Boolean(process.stderr.isTTY && process.stdin.isTTY);
   #spinner: { clear(): unknown } | undefined;
 
   constructor(json: boolean) {
