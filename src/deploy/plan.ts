@@ -4,6 +4,7 @@ import { readConfig, type WranglerConfig } from "../project/config.ts";
 import { maxInstancesVars } from "../project/fleets.ts";
 import { libraryAlias } from "../project/library.ts";
 import { type Project, type ProjectArgs, requireProject } from "../project/locate.ts";
+import { assetFoldersIn } from "../project/overrides.ts";
 import { newToken, readTarget, tokenFromEnvironment } from "../project/saved.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { SECOND } from "../protocol/duration.ts";
@@ -12,7 +13,8 @@ import { markApplications } from "./applications.ts";
 import { belongsTo, type Deployed, type DoorArgs, doorOf, workerNameOf } from "./deployed.ts";
 import { dockerAnswers } from "./docker.ts";
 import { checkConfig } from "./doctor/config.ts";
-import { checkContexts, dockerfilesOf } from "./doctor/images.ts";
+import { checkDockerfiles, dockerfilesOf } from "./doctor/images.ts";
+import { checkLeaks } from "./doctor/leaks.ts";
 import { findLogin } from "./login.ts";
 import { hasOrigin, readAdminPath } from "./origins.ts";
 import { type Door, isRefusal, reach } from "./reach.ts";
@@ -66,7 +68,11 @@ export async function planLocally(options: PlanOptions): Promise<LocalPlan> {
   // A framework settles the environment when it builds.
   const project = { ...located, env: located.env ?? (config.targetEnvironment || undefined) };
 
-  const findings = [...checkConfig(project, config, flags.vars), ...checkContexts(project, config)];
+  const findings = [
+    ...checkConfig(project, config, flags.vars),
+    ...checkDockerfiles(config),
+    ...checkLeaks(project, config, assetFoldersIn(options.wranglerArgs)),
+  ];
   const [error] = findings.filter(({ level }) => level === "error");
   if (error) throw new FleetError("invalid_config", error.message, error.fix);
   const warnings = findings

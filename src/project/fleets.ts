@@ -17,7 +17,7 @@ export interface ContainerBinding {
 const DEFAULT_MAX_INSTANCES = 20;
 
 /** A container names its class, or the class's entry in `exports` names the container. */
-function classOf(container: ContainerApp, config: WranglerConfig): string | undefined {
+export function classOf(container: ContainerApp, config: WranglerConfig): string | undefined {
   const owner = Object.entries(config.exports ?? {}).find(
     ([, entry]) => "container" in entry && entry.container === container.name,
   );

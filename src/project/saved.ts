@@ -6,6 +6,8 @@ import type { Project } from "./locate.ts";
 
 const FORMAT_VERSION = 1;
 
+export const PRIVATE_FOLDER = ".fleetctl";
+
 export type TargetKind = "dev" | "deployed";
 
 export interface SavedTarget {
@@ -26,7 +28,7 @@ export interface SavedTarget {
 
 /** The project's private folder, made on first use. It keeps itself out of git. */
 export function privateFolder(project: Project): string {
-  const folder = path.join(project.root, ".fleetctl");
+  const folder = path.join(project.root, PRIVATE_FOLDER);
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   writeFileSync(path.join(folder, ".gitignore"), "*\n");
   return folder;
@@ -39,7 +41,7 @@ export function projectKey({ configPath, env }: Project): string {
 }
 
 function targetFile(project: Project, kind: TargetKind): string {
-  return path.join(project.root, ".fleetctl", `${projectKey(project)}.${kind}.json`);
+  return path.join(project.root, PRIVATE_FOLDER, `${projectKey(project)}.${kind}.json`);
 }
 
 export function readTarget(project: Project, kind: TargetKind): SavedTarget | undefined {

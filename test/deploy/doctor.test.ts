@@ -100,17 +100,61 @@ describe("the container contract", () => {
   ])("is kept with %s", async (_, files) => {
     expect(await problems({}, files)).toEqual([]);
   });
+});
+
+describe("the saved token", () => {
+  const containers = [{ ...base.containers[0], images: { app: { dockerfile: "./Dockerfile" } } }];
+  const leaks = (count) => Array(count).fill(expect.stringMatching(/^error.*admin token/));
 
   test.each([
     ["node_modules", 1],
     [".fleetctl/", 0],
+    ["**/.fleetctl", 0],
     ["**/.*", 0],
     ["*\n!server.mjs", 0],
     [".*\n!.fleetctl", 1],
-  ])("the saved token stays out of the image only if .dockerignore says so: %j", async (ignored, count) => {
-    const containers = [{ ...base.containers[0], images: { app: { dockerfile: "./Dockerfile" } } }];
-    const found = await problems({ containers }, { Dockerfile: DOCKERFILE, ".dockerignore": ignored });
-    expect(found).toEqual(Array(count).fill(expect.stringContaining("admin token")));
+    ["{.git,.fleetctl}", 1],
+    [".", 1],
+  ])("stays out of the image only if .dockerignore says so: %j", async (ignored, count) => {
+    const files = { Dockerfile: DOCKERFILE, ".dockerignore": ignored };
+    expect(await problems({ containers }, files)).toEqual(leaks(count));
+  });
+
+  test("is not saved by an ignore file that Docker does not read under wrangler", async () => {
+    const files = { Dockerfile: DOCKERFILE, "Dockerfile.dockerignore": ".fleetctl" };
+    expect(await problems({ containers }, files)).toEqual(leaks(1));
+  });
+
+  test.each([
+    ["COPY * ./", 1],
+    ["COPY package.json \\\n  . /app/", 1],
+    ['add --chown=node ["server.mjs", "./", "/app/"]', 1],
+    ["COPY / /app", 1],
+    ["COPY .fleetctl/*.json /app/", 1],
+    ["ARG FROM=.\nCOPY $FROM /app", 1],
+    ["RUN --mount=target=/src cp -r /src /app", 1],
+    ["RUN --mount=type=cache,target=/root/.npm --mount=source=package.json,target=/p npm ci", 0],
+    ["COPY --from=build . .", 0],
+    ["COPY *.json server.mjs .", 0],
+    ['COPY ["server.mjs", "."]', 0],
+  ])("and %j", async (line, count) => {
+    const files = { Dockerfile: DOCKERFILE.replace("COPY . .", line) };
+    expect(await problems({ containers }, files)).toEqual(leaks(count));
+  });
+
+  test.each([
+    [".", {}, 1],
+    ["..", {}, 1],
+    ["app", {}, 0],
+    [".", { ".gitignore": ".fleetctl" }, 1],
+    [".", { ".assetsignore": "\uFEFF.fleetctl/\r\n" }, 0],
+    [".", { ".assetsignore": "**/.fleetctl" }, 0],
+    [".", { ".assetsignore": ".*" }, 0],
+    [".", { ".assetsignore": "./.fleetctl" }, 1],
+    [".", { ".assetsignore": "*.json" }, 1],
+    [".", { ".assetsignore": ".*\n!.fleetctl" }, 1],
+  ])("and static assets in %j with %j", async (directory, files, count) => {
+    expect(await problems({ assets: { directory } }, files)).toEqual(leaks(count));
   });
 });
 

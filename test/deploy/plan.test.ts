@@ -63,3 +63,19 @@ test("nor is one that the framework did not build", async () => {
 test("a build's own environment decides where its URL and token are saved", async () => {
   expect(await plan({}, built("staging"))).toMatchObject({ worker: "built", project: { env: "staging" } });
 });
+
+test.each([
+  [{ assets: { directory: "." } }, [], ".assetsignore"],
+  [{}, ["--assets", "."], ".assetsignore"],
+  [{}, ["--minify", "."], ".assetsignore"],
+  [
+    { containers: [{ class_name: "App", image: "app/Dockerfile", image_build_context: "." }] },
+    [],
+    ".dockerignore",
+  ],
+])("a deploy that would publish the token is refused: %j %j", async (config, wranglerArgs, file) => {
+  await expect(plan({ wranglerArgs }, { "wrangler.json": { ...base, ...config } })).rejects.toMatchObject({
+    message: expect.stringContaining("admin token"),
+    hint: expect.stringContaining(`**/.fleetctl at the end of ${file}`),
+  });
+});

@@ -110,7 +110,7 @@ function checkHost(name: string, stage: Stage): Finding[] {
 }
 
 /** The class's `defaultPort`, if the Worker's source gives it as a number. */
-function portOf(className: string, main: string | undefined): number | undefined {
+function portOf(className: string | undefined, main: string | undefined): number | undefined {
   if (main === undefined) return undefined;
   const cwd = path.dirname(main);
   const exclude = (file: string): boolean => BUILT_FOLDER.test(path.basename(file));

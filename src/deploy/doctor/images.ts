@@ -1,13 +1,12 @@
 // The images that a deploy builds.
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import path from "node:path";
 import type { WranglerConfig } from "../../project/config.ts";
-import { containerBindings } from "../../project/fleets.ts";
-import type { Project } from "../../project/locate.ts";
-import { error, type Finding, warning } from "./finding.ts";
+import { classOf } from "../../project/fleets.ts";
+import { error, type Finding } from "./finding.ts";
 
 export interface ImageSource {
-  className: string;
+  className: string | undefined;
   /** Absolute paths. */
   dockerfile: string;
   context: string;
@@ -16,7 +15,8 @@ export interface ImageSource {
 
 export function dockerfilesOf(config: WranglerConfig): ImageSource[] {
   const resolve = (file: string): string => path.resolve(path.dirname(config.configPath ?? "."), file);
-  return containerBindings(config).flatMap(({ className, container }) => {
+  return (config.containers ?? []).flatMap((container) => {
+    const className = classOf(container, config);
     const { image, image_build_context, image_vars, images = {} } = container;
     const single =
       image && existsSync(resolve(image))
@@ -36,48 +36,14 @@ export function shown(file: string): string {
   return path.relative(".", file) || ".";
 }
 
-/** By Docker's rules: the last pattern that matches the path or a parent decides. */
-function isIgnored(patterns: string, file: string): boolean {
-  const parents = file.split("/").map((_, at, parts) => parts.slice(0, at + 1).join("/"));
-  // Globs here pass over names that begin with a dot, and Docker's do not.
-  const undotted = (text: string): string => text.replace(/(^|\/)\./g, "$1·");
-  const last = patterns
-    .split("\n")
-    .map((line) => line.trim())
-    .findLast((line) => {
-      const pattern = undotted(path.posix.join(".", line.replace(/^!/, "")).replace(/\/$/, ""));
-      return (
-        /^[^#]/.test(line) && parents.some((parent) => path.posix.matchesGlob(undotted(parent), pattern))
-      );
-    });
-  return last !== undefined && !last.startsWith("!");
-}
-
-export function checkContexts(project: Project, config: WranglerConfig): Finding[] {
-  return dockerfilesOf(config).flatMap(({ dockerfile, context }) => {
-    if (!existsSync(dockerfile)) {
-      return [
-        error(
-          "image",
-          `There is no Dockerfile at ${shown(dockerfile)}.`,
-          "Mend its path in the wrangler config.",
-        ),
-      ];
-    }
-    const saved = path.relative(context, path.join(project.root, ".fleetctl")).split(path.sep).join("/");
-    const copiesAll = /^\s*(COPY|ADD)\s+(--(?!from)\S+\s+)*(\[\s*)?"?\.\/?"?[\s,]/im.test(
-      readFileSync(dockerfile, "utf8"),
-    );
-    const ignoreFile = [`${dockerfile}.dockerignore`, path.join(context, ".dockerignore")].find(existsSync);
-    if (saved.startsWith("../") || !copiesAll) return [];
-    if (ignoreFile && isIgnored(readFileSync(ignoreFile, "utf8"), `${saved}/target.json`)) return [];
-    const fix = `Add the line ${saved} to ${shown(ignoreFile ?? path.join(context, ".dockerignore"))}.`;
-    return [
-      warning(
+export function checkDockerfiles(config: WranglerConfig): Finding[] {
+  return dockerfilesOf(config)
+    .filter(({ dockerfile }) => !existsSync(dockerfile))
+    .map(({ dockerfile }) =>
+      error(
         "image",
-        `${shown(dockerfile)} copies .fleetctl/, where the admin token is saved, into the image.`,
-        fix,
+        `There is no Dockerfile at ${shown(dockerfile)}.`,
+        "Mend its path in the wrangler config.",
       ),
-    ];
-  });
+    );
 }

@@ -9,7 +9,8 @@ import type { DoorArgs } from "../deployed.ts";
 import { checkConfig } from "./config.ts";
 import { checkContract } from "./contract.ts";
 import { error, type Finding, fromFailure, orOk, skipped, warning } from "./finding.ts";
-import { checkContexts, dockerfilesOf } from "./images.ts";
+import { checkDockerfiles, dockerfilesOf } from "./images.ts";
+import { checkLeaks } from "./leaks.ts";
 import { checkDocker, checkNode, checkPackages } from "./machine.ts";
 
 interface Diagnosis {
@@ -107,7 +108,8 @@ function checkScope({ project, config }: Scope): Finding[] {
   return [
     ...orOk(checkConfig(project, config).map(inEnvironment), "bindings", good),
     ...deprecated,
-    ...checkContexts(project, config),
+    ...checkDockerfiles(config),
+    ...checkLeaks(project, config),
     ...checkContract(config),
   ];
 }

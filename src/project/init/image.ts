@@ -5,6 +5,7 @@ import { FleetError, quote } from "../../protocol/errors.ts";
 import type { Value } from "../edit/format.ts";
 import { dottedPath, shown } from "./changes.ts";
 import type { Draft } from "./draft.ts";
+import { hideTokens } from "./ignore-files.ts";
 import { firstFree } from "./names.ts";
 import { readTemplate } from "./template-files.ts";
 import { TEMPLATES, type Template, type TemplateName } from "./template-table.ts";
@@ -31,8 +32,13 @@ export function chooseImage(draft: Draft, request: ImageRequest): Image {
   const wantsTemplateApp = request.dockerfile === undefined && (request.template ?? "docker") !== "docker";
   const build = wantsTemplateApp ? undefined : findBuild(draft, request.dockerfile);
   const template: Template = TEMPLATES[request.template ?? (build ? "docker" : "node")];
-  if (build)
-    return { template, port: exposedPort(draft, path.resolve(root, build.dockerfile)), add: () => build };
+  if (build) {
+    const add = (): Value => {
+      hideTokens(draft, contextOf(build), ".dockerignore");
+      return build;
+    };
+    return { template, port: exposedPort(draft, path.resolve(root, build.dockerfile)), add };
+  }
 
   const folder = firstFree(["container", "fleet-container"], (name) =>
     draft.changes.exists(path.join(root, name)),
@@ -43,6 +49,17 @@ export function chooseImage(draft: Draft, request: ImageRequest): Image {
     return { dockerfile: `./${folder}/Dockerfile` };
   };
   return { template, port: DEFAULT_PORT, add };
+}
+
+/** The build contexts of the images that the Worker has already, relative to the config. */
+export function configuredContexts(draft: Draft): string[] {
+  return configuredBuilds(draft)
+    .filter(({ dockerfile }) => isFile(path.resolve(draft.project.root, dockerfile)))
+    .map(contextOf);
+}
+
+function contextOf({ dockerfile, build_context }: Build): string {
+  return build_context ?? path.dirname(dockerfile);
 }
 
 export function hasDockerfile(folder: string): boolean {

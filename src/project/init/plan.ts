@@ -5,7 +5,8 @@ import type { Project } from "../locate.ts";
 import { declareFleet } from "./declarations.ts";
 import type { Draft } from "./draft.ts";
 import { type FleetSource, findFleet } from "./find-fleet.ts";
-import { chooseImage, type ImageRequest } from "./image.ts";
+import { hideTokens } from "./ignore-files.ts";
+import { chooseImage, configuredContexts, type ImageRequest } from "./image.ts";
 import {
   addDependency,
   addTooling,
@@ -61,6 +62,10 @@ export async function planInit(request: InitRequest): Promise<Plan> {
   const existing = findFleet(draft);
   if (existing) completeFleet(draft, existing, request);
   else addFleet(draft, request);
+  for (const context of configuredContexts(draft)) hideTokens(draft, context, ".dockerignore");
+  for (const { assets } of draft.allScopes) {
+    if (assets?.directory !== undefined) hideTokens(draft, assets.directory, ".assetsignore");
+  }
   const folder = path.dirname(manifestFile);
   const manager = await findPackageManager(
     folder,

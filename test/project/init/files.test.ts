@@ -111,6 +111,36 @@ describe("a Dockerfile", () => {
   });
 });
 
+describe("the saved token", () => {
+  const LINE = "**/.fleetctl\n";
+  const other = { containers: [{ class_name: "A", image: "a/Dockerfile", image_build_context: "." }] };
+
+  test.each([
+    [{ assets: { directory: "." } }, {}, { ".assetsignore": LINE }],
+    [
+      { assets: { directory: "." }, env: { staging: { assets: { directory: "./" } } } },
+      { ".assetsignore": "a\r\nb" },
+      { ".assetsignore": "a\r\nb\r\n**/.fleetctl\r\n" },
+    ],
+    [{ assets: { directory: "public" } }, {}, {}],
+    [{}, { Dockerfile: "FROM a\nCOPY . ." }, { ".dockerignore": LINE }],
+    [{}, { Dockerfile: "FROM a", ".dockerignore": ".*" }, { ".dockerignore": ".*" }],
+    [other, { "a/Dockerfile": "FROM a", ".dockerignore": "a\n" }, { ".dockerignore": `a\n${LINE}` }],
+  ])("is ignored where wrangler would take it in: %j %j", async (config, files, expected) => {
+    const project = workerWith(config, files);
+    await project.init();
+    const lists = Object.entries(project.snapshot()).filter(([file]) => /^\.\w+ignore$/.test(file));
+    expect(Object.fromEntries(lists)).toEqual(expected);
+    expect((await project.plan()).draft.changes.all).toEqual([]);
+  });
+
+  test("is ignored in a new project around a Dockerfile", async () => {
+    const project = projectWith({ Dockerfile: "FROM a\nCOPY . ." });
+    await project.init();
+    expect(project.read(".dockerignore")).toBe(LINE);
+  });
+});
+
 describe("package.json", () => {
   const dependingOn = (spec) =>
     workerWith({}, { "package.json": { devDependencies: { "cf-fleetctl": spec } } });
