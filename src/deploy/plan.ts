@@ -1,6 +1,7 @@
 // Everything that `deploy` reads and checks before it changes anything.
 import { adminUrl } from "../client/address.ts";
 import { readConfig, type WranglerConfig } from "../project/config.ts";
+import { wranglerVariable } from "../project/env-files.ts";
 import { maxInstancesVars } from "../project/fleets.ts";
 import { libraryAlias } from "../project/library.ts";
 import { type Project, type ProjectArgs, requireProject } from "../project/locate.ts";
@@ -57,8 +58,9 @@ export interface Plan extends Deployed {
 
 /** The part that needs no network. */
 export async function planLocally(options: PlanOptions): Promise<LocalPlan> {
-  const located = requireProject(options);
   const flags = readWranglerArgs(options.wranglerArgs);
+  const { envFiles } = flags;
+  const located = requireProject({ ...options, envFiles });
   const secrets = flags.secretsFile === undefined ? undefined : readSecrets(flags.secretsFile);
   const { url } = options;
   const pathInUrl = url === undefined ? DEFAULT_ADMIN_PATH : adminUrl(url).pathname;
@@ -88,12 +90,18 @@ export async function planLocally(options: PlanOptions): Promise<LocalPlan> {
   if (lacksDocker)
     warnings.push("Docker does not answer, so this dry run builds no image. A deploy needs it.");
 
+  const isBuilt = config.configPath !== config.userConfigPath;
+  // Workers Builds sets this, and wrangler prefers it even to --name.
+  const imposedName = wranglerVariable("WRANGLER_CI_OVERRIDE_NAME", {
+    env: isBuilt ? undefined : project.env,
+    envFiles,
+  });
   const args = [
     "deploy",
     ...flags.rest,
     // Naming the config would switch off a framework's redirect to the one that it generated.
     ...(options.config === undefined ? [] : [`--config=${project.configPath}`]),
-    ...(config.configPath === config.userConfigPath ? [`--env=${project.env ?? ""}`] : []),
+    ...(isBuilt ? [] : [`--env=${project.env ?? ""}`]),
     ...(lacksDocker ? ["--containers-rollout=none"] : []),
     ...Object.entries(maxInstancesVars(config)).map(([name, value]) => `--var=${name}:${value}`),
     ...libraryAlias(project, config),
@@ -105,7 +113,7 @@ export async function planLocally(options: PlanOptions): Promise<LocalPlan> {
     args,
     secrets,
     warnings,
-    worker: flags.name ?? workerNameOf(config),
+    worker: imposedName ?? flags.name ?? workerNameOf(config),
     adminPath: adminPath ?? (pathInUrl === DEFAULT_ADMIN_PATH ? undefined : pathInUrl),
   };
 }

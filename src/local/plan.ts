@@ -37,8 +37,8 @@ export async function makePlan(options: DevOptions): Promise<Plan> {
       "Run it in a WSL shell. The other commands work here.",
     );
   }
-  const project = requireProject(options);
   const flags = readWranglerFlags(options.wranglerArgs);
+  const project = requireProject({ ...options, envFiles: flags.envFiles });
   const given = readVarFlags(options.vars);
   const config = await readConfig(project, { followRedirect: options.config === undefined });
   if (!config.containers?.length) {
@@ -68,7 +68,8 @@ export function wranglerArgs(options: DevOptions, { project, config, flags }: Pl
     ...options.wranglerArgs,
     // Naming the config would switch off a framework's redirect to the one that it generated.
     ...(options.config === undefined ? [] : [`--config=${project.configPath}`]),
-    ...(project.env === undefined ? [] : [`--env=${project.env}`]),
+    // Also when empty, or CLOUDFLARE_ENV would choose.
+    `--env=${project.env ?? ""}`,
     `--port=${port}`,
     // Wrangler's own choice collides when several start at once.
     ...(hasInspectorPort ? [] : ["--inspector-port=0"]),

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import path from "node:path";
 import { FleetError, quote } from "../protocol/errors.ts";
+import { type EnvFileArgs, wranglerVariable } from "./env-files.ts";
 
 /** A wrangler config and the environment chosen in it. */
 export interface Project {
@@ -10,9 +11,8 @@ export interface Project {
   env: string | undefined;
 }
 
-export interface ProjectArgs {
+export interface ProjectArgs extends EnvFileArgs {
   config?: string | undefined;
-  env?: string | undefined;
 }
 
 export const CONFIG_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
@@ -21,6 +21,11 @@ export function* ancestors(folder: string): Generator<string> {
   yield folder;
   const parent = path.dirname(folder);
   if (parent !== folder) yield* ancestors(parent);
+}
+
+/** `--env`, where an empty one is the top level, or else CLOUDFLARE_ENV. */
+export function chosenEnvironment(args: ProjectArgs, from: string): string | undefined {
+  return (args.env ?? wranglerVariable("CLOUDFLARE_ENV", args, from)) || undefined;
 }
 
 /** Finds the config that wrangler would: each name in turn, in all ancestors. */
@@ -34,7 +39,7 @@ export function findProject(args: ProjectArgs, from: string = process.cwd()): Pr
     return {
       root: path.dirname(configPath),
       configPath,
-      env: (args.env ?? process.env.CLOUDFLARE_ENV) || undefined,
+      env: chosenEnvironment(args, from),
     };
   }
   if (args.config === undefined) return undefined;

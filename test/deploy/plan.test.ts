@@ -1,4 +1,4 @@
-import { afterEach, beforeAll, expect, test, vi } from "vitest";
+import { afterEach, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { fleetConfig, fleetFiles } from "../../e2e/cloudflare/project.ts";
 import { makeProject, type TempProject } from "../../e2e/support/project.ts";
 import { planLocally } from "../../src/deploy/plan.ts";
@@ -78,4 +78,23 @@ test.each([
     message: expect.stringContaining("admin token"),
     hint: expect.stringContaining(`**/.fleetctl at the end of ${file}`),
   });
+});
+
+test.each([
+  [".env", []],
+  ["ci.env", ["--env-file", "ci.env"]],
+])("CLOUDFLARE_ENV in %s chooses the environment", async (file, wranglerArgs) => {
+  const files = {
+    "wrangler.json": { ...base, env: { staging: { ...base, name: undefined } } },
+    [file]: "CLOUDFLARE_ENV=staging",
+  };
+  const { worker, args } = await plan({ wranglerArgs }, files);
+  expect(worker).toBe("shop-staging");
+  expect(args).toContain("--env=staging");
+});
+
+test("the name that Workers Builds imposes is the Worker that is checked", async () => {
+  vi.stubEnv("WRANGLER_CI_OVERRIDE_NAME", "connected");
+  onTestFinished(() => void vi.stubEnv("WRANGLER_CI_OVERRIDE_NAME", undefined));
+  expect((await plan({ wranglerArgs: ["--name", "typed"] })).worker).toBe("connected");
 });

@@ -62,6 +62,17 @@ test("refuses an environment without containers", async () => {
   await expect(plan({ env: "staging" })).rejects.toThrow('The environment "staging" has no containers.');
 });
 
+test.each([
+  [undefined, "--env=staging"],
+  ["", "--env="],
+])("checks the environment that wrangler will run, given --env %j", async (env, argument) => {
+  vi.stubEnv("CLOUDFLARE_ENV", undefined);
+  const { containers, durable_objects } = JSON.parse(project.read("wrangler.jsonc"));
+  configure({ env: { staging: { containers, durable_objects } } });
+  project.write({ ".env.local": "CLOUDFLARE_ENV=staging" });
+  expect(wranglerArgs(options({ env }), await plan({ env }), 0)).toContain(argument);
+});
+
 test("takes the token from FLEETCTL_TOKEN before .dev.vars", async () => {
   expect((await plan()).token).toBeUndefined();
   project.write({ ".dev.vars": "FLEET_ADMIN_TOKEN=from-file" });

@@ -8,6 +8,7 @@ import {
   type Instruction,
   type PropertyInstruction,
 } from "dockerfile-ast";
+import { expand } from "../../project/expand.ts";
 import type { Build } from "./types.ts";
 
 /** A file or folder of this machine, and where COPY puts it. */
@@ -29,15 +30,6 @@ export interface Stage {
 }
 
 const EMPTY: Stage = { workDir: "/", env: {}, mounts: [] };
-const VARIABLE = /\$(?:(\w+)|\{(\w+)(?::?([-+])([^}]*))?\})/g;
-
-function expand(text: string, variables: Record<string, string>): string {
-  return text.replace(VARIABLE, (_match, bare, braced, operator, word) => {
-    const value = variables[bare ?? braced] ?? "";
-    if (operator === "+") return value && expand(word, variables);
-    return operator === "-" ? value || expand(word, variables) : value;
-  });
-}
 
 function execForm(text: string): string[] | undefined {
   try {
@@ -60,7 +52,7 @@ function propertiesOf(
   return (instruction as PropertyInstruction).getProperties().map((property) => {
     const value = property.getValue() ?? undefined;
     const literal = value === undefined || property.getUnescapedValue()?.startsWith("'");
-    return [property.getName(), literal ? value : expand(value, variables)];
+    return [property.getName(), literal ? value : expand(value, (key) => variables[key])];
   });
 }
 
@@ -128,7 +120,9 @@ export function readDockerfile({ dockerfile, context, args: given }: Build): Sta
     const variables = { ...args, ...stage.env };
     const words = (): string[] => {
       const plainWords = instruction.getArguments().map((argument) => argument.getValue());
-      return (execForm(plainWords.join(" ")) ?? plainWords).map((word) => expand(word, variables));
+      return (execForm(plainWords.join(" ")) ?? plainWords).map((word) =>
+        expand(word, (key) => variables[key]),
+      );
     };
     switch (instruction.getKeyword()) {
       case "FROM": {

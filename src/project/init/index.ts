@@ -3,7 +3,14 @@ import path from "node:path";
 import { FleetError } from "../../protocol/errors.ts";
 import type { Output } from "../../ui/output.ts";
 import { plain } from "../../ui/text.ts";
-import { ancestors, CONFIG_NAMES, findProject, type Project, type ProjectArgs } from "../locate.ts";
+import {
+  ancestors,
+  CONFIG_NAMES,
+  chosenEnvironment,
+  findProject,
+  type Project,
+  type ProjectArgs,
+} from "../locate.ts";
 import { shown } from "./changes.ts";
 import { isInstalled } from "./manifest.ts";
 import { install } from "./package-manager.ts";
@@ -53,7 +60,6 @@ export async function init(options: InitOptions, output: Output, signal: AbortSi
 }
 
 async function completeRequest(options: InitOptions, questions: Questions | undefined): Promise<InitRequest> {
-  const env = (options.env ?? process.env.CLOUDFLARE_ENV) || undefined;
   if (options.dir !== undefined && options.config !== undefined) {
     throw new FleetError(
       "usage",
@@ -63,9 +69,10 @@ async function completeRequest(options: InitOptions, questions: Questions | unde
   }
   const enclosing = options.dir === undefined ? findProject(options) : undefined;
   if (enclosing && options.config === undefined) refuseShadowed(enclosing);
-  if (enclosing) return { ...options, env, place: enclosing };
+  if (enclosing) return { ...options, env: enclosing.env, place: enclosing };
 
   const folder = path.resolve(options.dir ?? (await questions?.folder()) ?? ".");
+  const env = chosenEnvironment(options, folder);
   const project = projectIn(folder);
   if (project) return { ...options, env, place: project };
   const name = options.name ?? (await questions?.name(folder));
@@ -77,7 +84,7 @@ async function completeRequest(options: InitOptions, questions: Questions | unde
 /** A folder that is named is the project, whatever lies above it. */
 function projectIn(folder: string): Project | undefined {
   const config = CONFIG_NAMES.map((name) => path.join(folder, name)).find((file) => existsSync(file));
-  return config === undefined ? undefined : findProject({ config });
+  return config === undefined ? undefined : findProject({ config, env: "" });
 }
 
 /** Wrangler takes a wrangler.json in any folder above over a nearer .jsonc or .toml, which few people expect. */

@@ -1,7 +1,6 @@
-import { existsSync, readFileSync, statSync } from "node:fs";
 import path from "node:path";
-import { parseEnv } from "node:util";
 import { isTable } from "../edit/format.ts";
+import { readEnvFile } from "../env-files.ts";
 import type { Draft, Scope } from "./draft.ts";
 
 export type ObjectBinding = { name: string; class_name: string };
@@ -64,14 +63,7 @@ export function bindingNames(draft: Draft, { vars, secrets, ...others }: Scope):
 function localSecrets({ project: { root, env } }: Draft): string[] {
   return [".dev.vars", ".env"]
     .flatMap((name) => (env === undefined ? [name] : [name, `${name}.${env}`]))
-    .map((name) => path.join(root, name))
-    .filter((file) => existsSync(file) && statSync(file).isFile())
-    .flatMap((file) => Object.keys(parseEnv(decodeByMark(readFileSync(file)))));
-}
-
-function decodeByMark(bytes: Buffer): string {
-  const encoding = { 255: "utf-16le", 254: "utf-16be" }[bytes[0] ?? 0] ?? "utf-8";
-  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n");
+    .flatMap((name) => Object.keys(readEnvFile(path.join(root, name)).variables));
 }
 
 function namedIn(value: unknown): string[] {

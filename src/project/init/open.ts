@@ -14,7 +14,7 @@ export function openNew(root: string, name: string, env: string | undefined): Dr
     throw new FleetError("usage", `${quote(shown(root))} is a file.`, "Name a folder for the project.");
   }
   // Wrangler prefers a wrangler.json in any folder above to a wrangler.jsonc here. It allows comments in both.
-  const isShadowed = findProject({}, root)?.configPath.endsWith(".json");
+  const isShadowed = findProject({ env: "" }, root)?.configPath.endsWith(".json");
   const configPath = path.join(root, isShadowed ? "wrangler.json" : "wrangler.jsonc");
   const text = readTemplate("common/wrangler.jsonc", { "my-fleet": name });
   const draft = new Draft({ root, configPath, env }, { ...parse(text), main: undefined });

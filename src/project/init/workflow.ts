@@ -21,7 +21,7 @@ export function addWorkflow(draft: Draft, folder: string, manager: PackageManage
   const top = repositoryRoot(root) ?? root;
   const name = ["deploy", draft.config.name ?? "fleet", env].filter(Boolean).join("-");
   // Naming the config would switch off the redirect that a framework's build leaves.
-  const isDefault = findProject({}, root)?.configPath === configPath || !existsSync(configPath);
+  const isDefault = findProject({ env: "" }, root)?.configPath === configPath || !existsSync(configPath);
   const options = [
     ...(folder === root ? [] : ["--cwd", portablePath(folder, root)]),
     ...(isDefault ? [] : ["--config", path.basename(configPath)]),
