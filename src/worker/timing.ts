@@ -66,7 +66,9 @@ export class Waker {
         this.#timerAt = Infinity;
         this.#wake();
       },
-      Math.max(0, at - now),
+      // On Cloudflare the clock reads exactly what the timer was set to, and fractions of a delay are dropped.
+      // A timer that fell short would be set again for no time at all, for ever.
+      Math.max(1, Math.ceil(at - now)),
     );
   }
 }
