@@ -32,6 +32,19 @@ describe("a dead container", () => {
   });
 });
 
+test("containers that go with their objects during every start are started ever more slowly", () => {
+  const fleet = emptyFleet();
+  fleet.deploy("v1");
+  for (let round = 0; round < 600; round++) {
+    for (const id of fleet.running()) {
+      fleet.object(id).restart();
+      fleet.platform.running.delete(id);
+    }
+    fleet.run(100);
+  }
+  expect(fleet.stats().trouble).toMatchObject({ crashLoop: true });
+});
+
 describe("liveness", () => {
   test("one missed probe evicts nobody", () => {
     const fleet = startFleet();
@@ -65,6 +78,20 @@ describe("liveness", () => {
     expect(client.state).toBe("cut: dead");
     expect(fleet.running()).not.toContain(client.container);
     expect(fleet.connect("a").state).toBe("open");
+  });
+
+  test("an app that has stopped listening gets no new sessions, and is kept while it still sends", () => {
+    const fleet = startFleet();
+    const client = fleet.connect("a");
+    fleet.process(client.container).listensAt = Infinity;
+    for (let n = 0; n < 60; n++) {
+      client.receiveByte();
+      fleet.run(SECOND);
+    }
+    expect(client.state).toBe("open");
+    expect(containersOf(fleet.burst(4))).not.toContain(client.container);
+    fleet.run(10 * SECOND);
+    expect(client.state).toBe("cut: dead");
   });
 
   test("an app that misses probes but goes on sending is slow, not dead", () => {
@@ -124,6 +151,9 @@ describe("ejection", () => {
     }
     fleet.run(2 * MINUTE);
     expect(fleet.stats().counts).toMatchObject({ ready: 6, draining: 1 });
+    // The first one's long connection does not shield the others for ever.
+    fleet.run(2 * MINUTE);
+    expect(fleet.stats().counts).toMatchObject({ ready: 6, draining: 2 });
   });
 
   test.each(["session", "shared"])(

@@ -14,6 +14,8 @@ const GIVE_UP_AFTER = ORPHAN_TIMEOUT + 5 * MINUTE;
 const EJECT_AFTER_FAILURES = 5;
 const EJECTION_GAP = 30 * SECOND;
 const MOST_EJECTED_FRACTION = 0.1;
+/** An ejected container can drain for hours. It holds up the next ejection for no longer than this. */
+const LONGEST_EJECTION_GAP = 3 * MINUTE;
 
 /** While the coordinator did not run, as on a laptop that slept, it could not have heard anything. */
 export function excuseSilence(state: FleetState, absence: number): void {
@@ -87,7 +89,9 @@ function reviewFailures(state: FleetState, member: Member): void {
 function mayEject(state: FleetState, member: Member): boolean {
   const { rollout } = state.record;
   if (rollout?.next?.id === member.record.version && !rollout.halt) return true;
-  if (state.now - state.lastEjectionAt < EJECTION_GAP) return false;
+  const gap = state.now - state.lastEjectionAt;
+  if (gap < EJECTION_GAP) return false;
+  if (gap >= LONGEST_EJECTION_GAP) return true;
   const ejected = state.roster.all().filter(({ record }) => record.drainCause === "ejection").length;
   return ejected < Math.max(1, Math.floor(state.roster.size * MOST_EJECTED_FRACTION));
 }

@@ -83,7 +83,9 @@ function remove(state: FleetState, member: Member, exit: Exit): void {
 }
 
 function judgeExit(state: FleetState, member: Member, exit: Exit): void {
-  if (exit.cause === "vanished" || exit.cause === "stopped" || member.record.drainCause !== null) return;
-  noteFailure(state, member, exit);
-  if (exit.cause !== "refused") noteRolloutFailure(state, member, exit.message, exit.code);
+  if (exit.cause === "stopped" || member.record.drainCause !== null) return;
+  // Without a back-off, an object that resets during every start would get new containers without end.
+  if (exit.cause !== "vanished" || member.record.state === "starting") noteFailure(state, member, exit);
+  if (exit.cause !== "refused" && exit.cause !== "vanished")
+    noteRolloutFailure(state, member, exit.message, exit.code);
 }

@@ -13,7 +13,8 @@ export const DEFAULT_LIVENESS: Liveness = { interval: 3 * SECOND, timeout: 3 * S
 /** How often the app is asked while it has jobs, so that their end frees a slot soon. */
 const BUSY_INTERVAL = SECOND;
 
-export type ProbeOutcome = { ok: true; jobs: number } | { ok: false; timedOut: boolean; message: string };
+export type ProbeOutcome =
+  { ok: true; jobs: number } | { ok: false; failure: "timeout" | "connection" | "status"; message: string };
 
 /** When to probe the app, and what its answers so far mean. One probe runs at a time. */
 export class Probes {
@@ -22,7 +23,10 @@ export class Probes {
   #startedAt = Number.NEGATIVE_INFINITY;
   #running = false;
   #wanted = false;
+  /** Whether the app has sent anything since the latest probe began, and in the interval before that. */
   #heardFromApp = false;
+  #heardBefore = false;
+  #isFinishing = false;
   #isFresh = false;
   /** Jobs accepted since the running probe began, which its answer may not include. */
   #acceptedSince = 0;
@@ -32,7 +36,7 @@ export class Probes {
   }
 
   get isDead(): boolean {
-    return this.missed >= this.#liveness.failures;
+    return this.missed >= this.#liveness.failures && !this.#isFinishing;
   }
 
   /** Whether the app has answered a probe that began after the last `askAgain`. */
@@ -66,6 +70,7 @@ export class Probes {
     this.#startedAt = now;
     this.#running = true;
     this.#wanted = false;
+    this.#heardBefore = this.#heardFromApp;
     this.#heardFromApp = false;
     this.#acceptedSince = 0;
   }
@@ -79,7 +84,9 @@ export class Probes {
       return outcome.jobs + this.#acceptedSince;
     }
     // An app that is too busy for a probe, but goes on serving, is slow and not dead.
-    this.missed = outcome.timedOut && this.#heardFromApp ? 0 : this.missed + 1;
+    this.missed = outcome.failure === "timeout" && this.#heardFromApp ? 0 : this.missed + 1;
+    // After the platform's SIGTERM, a graceful app stops listening and finishes the connections that it has.
+    this.#isFinishing = outcome.failure === "connection" && this.#heardBefore;
     return undefined;
   }
 }

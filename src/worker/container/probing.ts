@@ -34,10 +34,10 @@ export async function probeLiveness(
     const response = await get(port(probe.port), probe.endpoint, signal);
     const jobs = await jobsIn(response);
     if (response.ok || !probe.needsSuccess) return { ok: true, jobs };
-    return { ok: false, timedOut: false, message: `GET ${probe.endpoint} answered ${response.status}` };
+    return { ok: false, failure: "status", message: `GET ${probe.endpoint} answered ${response.status}` };
   } catch (error) {
     const message = signal.aborted ? `GET ${probe.endpoint} timed out` : messageOf(error);
-    return { ok: false, timedOut: signal.aborted, message };
+    return { ok: false, failure: signal.aborted ? "timeout" : "connection", message };
   }
 }
 

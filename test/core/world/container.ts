@@ -164,11 +164,12 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
   /** The app counts its jobs at once, and its answer takes a while, so the count can be out of date. */
   #probe() {
     const { process } = this;
+    const hangs = !process || process.isFrozen;
     const outcome =
-      process && !process.isFrozen
-        ? ({ ok: true, jobs: process.jobs } as const)
-        : ({ ok: false, timedOut: true, message: "no answer" } as const);
-    this.later(outcome.ok ? 4 * APP_LATENCY : DEFAULT_LIVENESS.timeout, () => {
+      hangs || process.listensAt === Infinity
+        ? ({ ok: false, failure: hangs ? "timeout" : "connection", message: "no answer" } as const)
+        : ({ ok: true, jobs: process.jobs } as const);
+    this.later(hangs ? DEFAULT_LIVENESS.timeout : 4 * APP_LATENCY, () => {
       this.missedProbes = outcome.ok ? 0 : this.missedProbes + 1;
       this.call((keeper, now) => keeper.probed(outcome, now));
     });
