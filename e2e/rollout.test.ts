@@ -80,6 +80,10 @@ test("a canary that crashes halts the rollout with its exit code, and the fleet 
   await expectAlive(sessions);
   await fleet.untilReady(3);
   expect(await fleet.json("/?sessionId=after-the-halt")).toMatchObject({ edition: "two" });
+  for (const [index, { container }] of sessions.entries()) {
+    const { NODE_NAME } = await fleet.json(`/env?sessionId=session-${26 + index}`);
+    expect(NODE_NAME).toBe(`node-${container}`);
+  }
 
   await fleet.deploy("two");
   await fleet.until({ rollout: null });

@@ -10,6 +10,8 @@ export const ENVELOPE_HEADER = "x-fleet-envelope";
 /** Marks an answer from a container's object as a `Refusal`. The app has not seen the request. */
 export const REFUSAL_HEADER = "x-fleet-refused";
 export const CONTAINER_HEADER = "x-fleet-container";
+/** The instance of the container class that describes it, and never has a container. */
+export const SAMPLE_ID = "container-0";
 
 export interface Envelope extends Pass {
   /** Proves that the gateway wrote this, and not a client whose request Worker code passed to a stub. */
@@ -87,6 +89,14 @@ export function declaredLength(headers: Headers): number | undefined {
 
 /** A body up to this long is cheaper to hold than to stream. */
 export const SMALL_BODY = 64 * 1024;
+
+/**
+ * Clients do send these, if only as `Content-Length: 0`. A new GET cannot be given a body, so such a request
+ * can only be passed on as a copy, which keeps the one that it came with.
+ */
+export function isGetWithBody({ method, body }: Request): boolean {
+  return body !== null && (method === "GET" || method === "HEAD");
+}
 
 export function isUpgrade(request: Request): boolean {
   return request.headers.get("upgrade")?.toLowerCase() === "websocket";

@@ -111,6 +111,14 @@ test("a deploy that changes only Worker code replaces no container", () => {
   expect(fleet.platform.starts).toHaveLength(2);
 });
 
+test("start options that differ each time they are read replace no container until the next deploy", () => {
+  const fleet = startFleet();
+  fleet.deploy("v1-read-again", {}, "worker-v1");
+  fleet.run(MINUTE);
+  expect(fleet.stats()).toMatchObject({ version: "v1", rollout: null });
+  fleet.deploy("v1");
+});
+
 describe("a bad image", () => {
   test.each([
     ["crashing", 3, SECOND],

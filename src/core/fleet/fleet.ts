@@ -101,7 +101,10 @@ export class Fleet {
 
   /** Says which image and start options the Worker asks for. */
   deploy(version: Version, now: number): void {
-    adopt(this.#at(now), version);
+    const state = this.#at(now);
+    // Start options with a random or dated value differ each time they are read. Only a deploy may change them.
+    const isKnown = version.workerVersion !== null && version.workerVersion === state.record.workerVersion;
+    if (!isKnown) adopt(state, version);
     this.tick(now);
   }
 

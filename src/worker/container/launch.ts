@@ -1,8 +1,9 @@
 // From a FleetContainer subclass's fields to the options that its container is started with.
+import type { Launch } from "../../core/messages.ts";
 import { FleetError, quote } from "../../protocol/errors.ts";
 import { type Env, workerVersionOf } from "../bindings.ts";
 import { isTokenVariable } from "../tokens.ts";
-import type { DescribedLaunch, Description } from "../wire.ts";
+import { type DescribedLaunch, type Description, SAMPLE_ID } from "../wire.ts";
 import { contractOf } from "./contract.ts";
 import type { Fields } from "./fleet-container.ts";
 
@@ -50,6 +51,14 @@ export function launchOf(fields: Fields, container: Container, env: Env): Descri
     enableInternet: fields.enableInternet,
     contract,
   };
+}
+
+/** A stored launch was read from the sample object, so where it has that one's id it means the container's own. */
+export function renamed(launch: Launch, containerId: string): Launch {
+  const sample = new RegExp(`${SAMPLE_ID}(?!\\d)`, "g");
+  return JSON.parse(JSON.stringify(launch), (key, value) =>
+    typeof value === "string" && key !== "image" ? value.replace(sample, containerId) : value,
+  );
 }
 
 /** Throws if the class could not run a container. */

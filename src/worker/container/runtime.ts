@@ -5,7 +5,7 @@ import { type Env, workerVersionOf } from "../bindings.ts";
 import { withTimeout } from "../timing.ts";
 import { CLEAN_EXIT, exitFrom } from "./exit.ts";
 import type { Fields } from "./fleet-container.ts";
-import { attached, launchOf } from "./launch.ts";
+import { attached, launchOf, renamed } from "./launch.ts";
 
 /** The last defence against a runaway bill: the platform stops a container whose object stays silent. */
 const INACTIVITY_TIMEOUT = 30 * MINUTE;
@@ -45,7 +45,9 @@ export class Runtime {
    */
   launchFor({ launch, workerVersion }: Version): Launch {
     const isOwn = workerVersion !== null && workerVersion === workerVersionOf(this.#env);
-    return isOwn ? launchOf(this.#fields, this.#container, this.#env) : launch;
+    return isOwn
+      ? launchOf(this.#fields, this.#container, this.#env)
+      : renamed(launch, this.#fields.containerId);
   }
 
   async intercept(): Promise<void> {

@@ -8,6 +8,7 @@ import { count } from "../../protocol/values.ts";
 import { containerOf, type Env } from "../bindings.ts";
 import type { Definition } from "../definition.ts";
 import { withTimeout } from "../timing.ts";
+import { SAMPLE_ID } from "../wire.ts";
 
 const DESCRIBE_TIMEOUT = 5 * SECOND;
 
@@ -28,7 +29,7 @@ export async function describeVersion(
   definition: Definition,
   own: string | null,
 ): Promise<{ version: Version; warnings: string[] }> {
-  const sample = containerOf(env, definition, `container-0/${own}`);
+  const sample = containerOf(env, definition, `${SAMPLE_ID}/${own}`);
   const { launch, warnings, workerVersion } = fromOutcome(
     await withTimeout(sample.fleetDescribe(), DESCRIBE_TIMEOUT),
   );
