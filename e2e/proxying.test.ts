@@ -183,6 +183,12 @@ describe("HTTP", () => {
     expect((await appState("poser")).seen).toEqual(["once"]);
   });
 
+  test.each(["query", ""])("a GET keeps its body %j", async (body) => {
+    const { outgoing, answered } = send("/upload", { headers: { "content-length": body.length } });
+    outgoing.end(body);
+    expect(await json(await answered)).toMatchObject({ bytes: body.length });
+  });
+
   test("a request that the app drops gets 502, and is not sent again", async () => {
     const response = await fleet.fetch("/drop?sessionId=dropper&mark=dropped", {
       method: "POST",
@@ -212,6 +218,17 @@ describe("clients that leave", () => {
     const before = await fleet.until({ totalConnections: 6 });
     for (const upload of uploads) upload.destroy();
     await fleet.until({ totalConnections: 0, traffic: { errors: before.traffic.errors } });
+  });
+
+  test("an upload that stalls is cut at STREAM_IDLE_TIMEOUT, and is not held against the container", async () => {
+    await fleet.client.scale({ set: { streamIdleTimeout: "1s" } });
+    const before = await fleet.stats();
+    const options = { method: "POST", headers: { "content-length": 10_000_000 } };
+    const { outgoing } = send("/upload?sessionId=staller", options);
+    outgoing.write(randomBytes(100_000));
+    await fleet.until({ totalConnections: 1 });
+    await fleet.until({ totalConnections: 0, traffic: { errors: before.traffic.errors } });
+    outgoing.destroy();
   });
 
   test("a body that does not move is cut at STREAM_IDLE_TIMEOUT, while a flowing one and a silent WebSocket stay", async () => {

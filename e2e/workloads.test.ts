@@ -145,6 +145,14 @@ describe("session mode", () => {
     expect(await call("ada", "getState")).toMatchObject({ status: "healthy" });
   });
 
+  test("answers that the class's own code leaves unread take no slot", async () => {
+    const { now } = await fleet.stats("box");
+    await call("ada", "ping");
+    await expect
+      .poll(async () => (await fleet.stats("box")).containers[0].idleSince ?? 0)
+      .toBeGreaterThan(now);
+  });
+
   test("Worker code chooses the port, and one that nothing listens on does not cost the container", async () => {
     const id = await containerOf("ada");
     expect(await (await fleet.fetch("/?to=box&id=ada&port=9000")).text()).toBe("second port");

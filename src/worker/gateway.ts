@@ -7,7 +7,7 @@ import type { Definition } from "./definition.ts";
 import { callCoordinator } from "./routing/coordinator-calls.ts";
 import { headersForApp } from "./routing/headers.ts";
 import { Placer } from "./routing/placer.ts";
-import { brokenExchange, NoContainerError } from "./routing/rejection.ts";
+import { brokenExchange, isOverloaded, NoContainerError } from "./routing/rejection.ts";
 import { Routes } from "./routing/routes.ts";
 import { checkedSession, sessionOf } from "./routing/session-id.ts";
 import {
@@ -16,6 +16,7 @@ import {
   ENVELOPE_HEADER,
   type Envelope,
   headerJson,
+  isGetWithBody,
   isUpgrade,
   REFUSAL_HEADER,
   type Refusal,
@@ -29,7 +30,10 @@ export interface RouteOptions {
   port?: number | undefined;
 }
 
-type Attempt<T> = (container: ContainerApi, pass: Pass, id: string) => Promise<{ admitted: T } | Refusal>;
+type Onward = RequestInit & { headers: Headers };
+/** `isBroken`: the result stands, but the object is not to be trusted with the next request. */
+type Admission<T> = { admitted: T; isBroken?: boolean };
+type Attempt<T> = (container: ContainerApi, pass: Pass, id: string) => Promise<Admission<T> | Refusal>;
 
 /** Each refusal corrects the coordinator, so a long run of them means that something else is wrong. */
 const MOST_REFUSALS = 12;
@@ -51,9 +55,7 @@ export class Gateway {
       const session =
         sessionId === undefined ? await sessionOf(request, url, this.#definition) : checkedSession(sessionId);
       const headers = headersForApp(request, url, env, this.#definition);
-      const isSmall = (declaredLength(request.headers) ?? Infinity) <= SMALL_BODY;
-      const body = request.body && isSmall ? await request.arrayBuffer() : request.body;
-      const init = { method: request.method, headers, body, redirect: "manual", signal: request.signal };
+      const init = await onward(request, headers);
       // A WebSocket stays for long, so it is worth a call to put it in the best place.
       const mayUseRoutes = session !== undefined || !isUpgrade(request);
       return await this.#reach(
@@ -84,12 +86,7 @@ export class Gateway {
     );
   }
 
-  #sender(
-    env: Env,
-    url: string,
-    init: RequestInit & { headers: Headers },
-    port: number | undefined,
-  ): Attempt<Response> {
+  #sender(env: Env, url: string, init: Onward, port: number | undefined): Attempt<Response> {
     this.#seal ??= sealOf(env, this.#definition);
     const seal = this.#seal;
     const isStream = init.body instanceof ReadableStream;
@@ -97,8 +94,13 @@ export class Gateway {
       const held = isStream ? await container.fleetHold(pass).catch(asRefusal) : pass;
       if ("refused" in held) return held;
       init.headers.set(ENVELOPE_HEADER, headerJson({ ...held, seal, port } satisfies Envelope));
-      // A call that fails may have reached the app, so it is never made again.
-      const response = await container.fetch(url, init).catch((error: unknown) => brokenExchange(id, error));
+      let response: Response;
+      try {
+        response = await container.fetch(url, init);
+      } catch (error) {
+        // It may have reached the app, so it is never sent again.
+        return { admitted: brokenExchange(id, error), isBroken: !isOverloaded(error) };
+      }
       if (!response.headers.has(REFUSAL_HEADER)) return { admitted: response };
       const refusal = await response.json<Refusal>().catch(asRefusal);
       if (!isStream) return refusal;
@@ -126,7 +128,8 @@ export class Gateway {
       }
       const result = await attempt(containerOf(env, this.#definition, id), pass, id);
       if ("admitted" in result) {
-        if (session !== undefined) this.#routes.remember(session, id);
+        if (result.isBroken) this.#routes.drop(session, id);
+        else if (session !== undefined) this.#routes.remember(session, id);
         return result.admitted;
       }
       this.#routes.drop(session, id);
@@ -136,6 +139,18 @@ export class Gateway {
     }
     throw new NoContainerError("fleet_full", "Every container that was tried refused the request.", SECOND);
   }
+}
+
+/** A small body is held, so that it can be sent elsewhere after a refusal. */
+async function onward(request: Request, headers: Headers): Promise<Onward> {
+  const init = { headers, redirect: "manual", signal: request.signal };
+  if (isGetWithBody(request)) return new Request(request, init);
+  const isSmall = (declaredLength(request.headers) ?? Infinity) <= SMALL_BODY;
+  return {
+    ...init,
+    method: request.method,
+    body: request.body && isSmall ? await request.arrayBuffer() : request.body,
+  };
 }
 
 /** For calls that the app never sees, and that are therefore safe to make again. */

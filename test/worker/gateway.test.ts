@@ -75,6 +75,12 @@ describe("the gateway", () => {
     expect([(await send("", withBody)).status, calls.requests.length]).toEqual([status, 1]);
   });
 
+  test.each(["?sessionId=a", ""])("leaves an object whose calls for %j fail", async (query) => {
+    const { send } = scripted({ answer: (count) => (count === 2 ? failure({}) : undefined) });
+    expect([(await send(query)).status, (await send(query)).status]).toEqual([200, 502]);
+    expect(await (await send(query)).text()).toBe("scripted/container-2 got ");
+  });
+
   test("tries again a coordinator that is restarting, but not one that is overloaded", async () => {
     const restarting = scripted({ place: (count) => count < 3 && failure({ durableObjectReset: true }) });
     expect((await restarting.send()).status).toBe(200);

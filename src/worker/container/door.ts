@@ -81,8 +81,12 @@ export class Door {
     const headers = envelope ? new Headers(request.headers) : withoutReservedHeaders(request.headers, env);
     headers.delete(ENVELOPE_HEADER);
     const exchange = new Exchange(slot, this.#backlog, fields.containerId);
+    const { isStarting } = this.#host;
     try {
-      return await exchange.run(this.#host.runtime.port(port), request, headers);
+      const response = await exchange.run(this.#host.runtime.port(port), request, headers);
+      // Readiness checks seldom read a body, and a container must not become ready with its slots taken.
+      if (isStarting && !response.webSocket) slot.release();
+      return response;
     } catch (error) {
       const response = await this.#explain(error, { slot, exchange, envelope, port });
       slot.release("the app did not answer");
@@ -95,6 +99,8 @@ export class Door {
     const headers = { [CONTAINER_HEADER]: fields.containerId };
     // What a client does must not count against the container.
     if (exchange.isAbandoned) return failure(400, "request_aborted", "The request ended early.", headers);
+    if (exchange.awaitsClient && slot.cutBecause === "idle")
+      return failure(400, "request_aborted", "The upload stalled for STREAM_IDLE_TIMEOUT.", headers);
     if (envelope && isUndelivered(error)) {
       if (runtime.isRunning) await scheduler.wait(EXIT_NOTICE);
       if (!runtime.isRunning) return this.#refuse();

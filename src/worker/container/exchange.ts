@@ -1,5 +1,5 @@
 import { PROTOCOL_HEADER } from "../../protocol/admin.ts";
-import { CONTAINER_HEADER, declaredLength, REFUSAL_HEADER, SMALL_BODY } from "../wire.ts";
+import { CONTAINER_HEADER, declaredLength, isGetWithBody, REFUSAL_HEADER, SMALL_BODY } from "../wire.ts";
 import { JOBS_HEADER } from "./probing.ts";
 import type { Slot } from "./slot.ts";
 import type { Backlog } from "./socket-outbox.ts";
@@ -19,10 +19,12 @@ interface Flow {
   onEnd(): void;
 }
 
-/** One request to the app and its answer. It holds its slot until the last byte has been passed on. */
+/** One request to the app and its answer. It holds its slot until the app has nothing more to send. */
 export class Exchange {
   /** Whether the client has left, or its upload broke off. */
   isAbandoned = false;
+  /** Whether it is the client's turn to send more of its upload. */
+  awaitsClient = false;
   readonly #slot: Slot;
   readonly #backlog: Backlog;
   readonly #containerId: string;
@@ -41,15 +43,17 @@ export class Exchange {
     slot.onCut = (why) => this.#abort.abort(new Error(`The fleet cut the connection (${why}).`));
     request.signal.addEventListener("abort", abandon);
     if (request.signal.aborted) abandon();
-    const response = await app.fetch(request.url.replace(/^https:/, "http:"), {
-      method: request.method,
+    const url = request.url.replace(/^https:/, "http:");
+    const onward: RequestInit = {
       headers,
-      body: this.#upload(request),
       signal: this.#abort.signal,
       redirect: "manual",
       // Compressed bodies pass as they are.
       encodeResponseBody: "manual",
-    });
+    };
+    const response = await (isGetWithBody(request)
+      ? app.fetch(new Request(url, request), onward)
+      : app.fetch(url, { ...onward, method: request.method, body: this.#upload(request) }));
     const { status, statusText } = response;
     const answerHeaders = new Headers(response.headers);
     for (const name of NOT_FROM_APP) answerHeaders.delete(name);
@@ -102,15 +106,33 @@ export class Exchange {
     };
     signal.addEventListener("abort", () => breakOff(signal.reason));
     writer.closed.catch(breakOff);
+    let passed = 0;
+    // A small body is taken whole, so that one which nobody reads does not keep its slot.
+    const paced = (write: Promise<void>): unknown =>
+      passed > SMALL_BODY ? write : void write.catch(() => {});
     const copy = async (): Promise<void> => {
-      for (let chunk = first ?? (await reader.read()).value; chunk; chunk = (await reader.read()).value) {
+      for (
+        let chunk = first ?? (await this.#next(reader, from));
+        chunk;
+        chunk = await this.#next(reader, from)
+      ) {
         this.#slot.moved(from);
-        await writer.write(chunk);
+        passed += chunk.length;
+        await paced(writer.write(chunk));
       }
       signal.throwIfAborted();
-      await writer.close();
+      await paced(writer.close());
     };
     copy().then(onEnd, breakOff);
     return readable;
+  }
+
+  async #next(reader: Reader, from: Flow["from"]): Promise<Uint8Array | undefined> {
+    if (from === "app") return (await reader.read()).value;
+    this.awaitsClient = true;
+    const { value } = await reader.read();
+    // A read that a cut has ended leaves the turn with the client.
+    this.awaitsClient = this.#abort.signal.aborted;
+    return value;
   }
 }

@@ -66,6 +66,10 @@ export class ContainerHost {
     return definitionOf(identify(this.#ctx.id).fleet);
   }
 
+  get isStarting(): boolean {
+    return this.#phase === "starting";
+  }
+
   get status(): ContainerStatus {
     const exitCode = this.#phase === "stopped" ? (this.#keeper?.record.exit?.code ?? undefined) : undefined;
     const lastChange = this.#stored?.changedAt ?? 0;
