@@ -5,7 +5,7 @@ import { wranglerVariable } from "../project/env-files.ts";
 import { maxInstancesVars } from "../project/fleets.ts";
 import { libraryAlias } from "../project/library.ts";
 import { type Project, type ProjectArgs, requireProject } from "../project/locate.ts";
-import { assetFoldersIn } from "../project/overrides.ts";
+import { assetFoldersIn, compatibilityWith } from "../project/overrides.ts";
 import { newToken, readTarget, tokenFromEnvironment } from "../project/saved.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { SECOND } from "../protocol/duration.ts";
@@ -13,7 +13,7 @@ import { FleetError, quote } from "../protocol/errors.ts";
 import { markApplications } from "./applications.ts";
 import { belongsTo, type Deployed, type DoorArgs, doorOf, workerNameOf } from "./deployed.ts";
 import { dockerAnswers } from "./docker.ts";
-import { checkConfig } from "./doctor/config.ts";
+import { checkCompatibility, checkConfig } from "./doctor/config.ts";
 import { checkDockerfiles, dockerfilesOf } from "./doctor/images.ts";
 import { checkLeaks } from "./doctor/leaks.ts";
 import { findLogin } from "./login.ts";
@@ -72,6 +72,7 @@ export async function planLocally(options: PlanOptions): Promise<LocalPlan> {
 
   const findings = [
     ...checkConfig(project, config, flags.vars),
+    ...checkCompatibility(compatibilityWith(options.wranglerArgs, config)),
     ...checkDockerfiles(config),
     ...checkLeaks(project, config, assetFoldersIn(options.wranglerArgs)),
   ];

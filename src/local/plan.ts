@@ -1,6 +1,8 @@
+import { findShortfall } from "../project/compatibility.ts";
 import { readConfig, type WranglerConfig } from "../project/config.ts";
 import { checkSettings, maxInstancesVars } from "../project/fleets.ts";
 import { type Project, type ProjectArgs, requireProject } from "../project/locate.ts";
+import { compatibilityWith } from "../project/overrides.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { chooseEngine, type EngineName } from "./choose.ts";
 import { chosenToken, projectVars, readVarFlags } from "./vars.ts";
@@ -49,6 +51,8 @@ export async function makePlan(options: DevOptions): Promise<Plan> {
       "Add a fleet to it with `fleetctl init`.",
     );
   }
+  const shortfall = findShortfall(compatibilityWith(options.wranglerArgs, config));
+  if (shortfall) throw new FleetError("invalid_config", shortfall.message, shortfall.fix);
   const vars = { ...maxInstancesVars(config), ...given };
   const all = { ...(await projectVars(project, config, flags.envFiles)), ...vars };
   checkSettings(config, all);

@@ -45,6 +45,9 @@ describe("the config", () => {
     [{ vars: { FLEET_ADMIN_TOKEN: "x" } }, /^error: FLEET_ADMIN_TOKEN is a plain var/],
     [{ durable_objects: { bindings: base.durable_objects.bindings } }, /^warning.*still open after 5m/],
     [{ compatibility_date: 7 }, /^error.*compatibility_date/],
+    [{ compatibility_flags: ["no_rpc"] }, /^error: compatibility_flags has "no_rpc"/],
+    [{ compatibility_date: "2026-11-16" }, /^warning.*"2026-11-16".*enable_request_signal/],
+    [{ compatibility_flags: ["disable_request_signal"] }, /^warning.*"disable_request_signal"/],
   ])("%j", async (config, pattern) => {
     expect(await problems(config)).toEqual(only(pattern));
   });

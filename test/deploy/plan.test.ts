@@ -98,3 +98,11 @@ test("the name that Workers Builds imposes is the Worker that is checked", async
   onTestFinished(() => void vi.stubEnv("WRANGLER_CI_OVERRIDE_NAME", undefined));
   expect((await plan({ wranglerArgs: ["--name", "typed"] })).worker).toBe("connected");
 });
+
+test.each([
+  [{ compatibility_date: "2024-10-13" }, [], 'compatibility_date is "2024-10-13"'],
+  [{}, ["--compatibility-date", "2024-01-01"], 'compatibility_date is "2024-01-01"'],
+  [{}, ["--compatibility-flags", "nodejs_als", "no_rpc"], 'compatibility_flags has "no_rpc"'],
+])("a runtime that is too old for the fleet is refused: %j %j", async (config, wranglerArgs, cause) => {
+  await expect(plan({ wranglerArgs }, { "wrangler.json": { ...base, ...config } })).rejects.toThrow(cause);
+});

@@ -57,6 +57,12 @@ test("judges the value that the Worker will get, wherever it is set", async () =
   await expect(plan({ vars: ["STOP_GRACE:1s"] })).resolves.toBeDefined();
 });
 
+test("refuses a compatibility date that is too old for the fleet", async () => {
+  configure({ compatibility_date: "2024-10-13" });
+  await expect(plan()).rejects.toThrow('compatibility_date is "2024-10-13"');
+  await expect(plan({ wranglerArgs: ["--compatibility-date=2024-10-14"] })).resolves.toBeDefined();
+});
+
 test("refuses an environment without containers", async () => {
   configure({ env: { staging: {} } });
   await expect(plan({ env: "staging" })).rejects.toThrow('The environment "staging" has no containers.');

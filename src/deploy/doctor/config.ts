@@ -1,4 +1,5 @@
 // What is wrong with one environment of a wrangler config. `deploy` stops at these errors too.
+import { type Compatibility, findShortfall, findSignalShortfall } from "../../project/compatibility.ts";
 import type { WranglerConfig } from "../../project/config.ts";
 import { checkSettings, containerBindings, maxInstancesOf, type Vars } from "../../project/fleets.ts";
 import type { Project } from "../../project/locate.ts";
@@ -22,6 +23,19 @@ export function checkConfig(project: Project, config: WranglerConfig, moreVars: 
   const bindings = checkBindings(project, config);
   if (bindings.length > 0) return bindings;
   return [...checkVars(config, { ...config.vars, ...moreVars }), ...checkCodeUpdates(config)];
+}
+
+export function checkCompatibility(config: Compatibility): Finding[] {
+  const shortfall = findShortfall(config);
+  return shortfall ? [error("compatibility", shortfall.message, shortfall.fix)] : [];
+}
+
+/** Only advice, since the flag changes the user's own code too. */
+export function checkRequestSignal(config: Compatibility): Finding[] {
+  const shortfall = findSignalShortfall(config);
+  if (!shortfall) return [];
+  const fix = `${shortfall.fix} Then request.signal aborts in your own code too.`;
+  return [warning("compatibility", shortfall.message, fix)];
 }
 
 function checkBindings({ env }: Project, config: WranglerConfig): Finding[] {

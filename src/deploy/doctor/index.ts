@@ -6,7 +6,7 @@ import { findProject, type Project, type ProjectArgs } from "../../project/locat
 import { plural } from "../../protocol/words.ts";
 import { plain } from "../../ui/text.ts";
 import type { DoorArgs } from "../deployed.ts";
-import { checkConfig } from "./config.ts";
+import { checkCompatibility, checkConfig, checkRequestSignal } from "./config.ts";
 import { checkContract } from "./contract.ts";
 import { error, type Finding, fromFailure, orOk, skipped, warning } from "./finding.ts";
 import { checkDockerfiles, dockerfilesOf } from "./images.ts";
@@ -107,6 +107,7 @@ function checkScope({ project, config }: Scope): Finding[] {
   const good = `${env === undefined ? "The top level" : `The environment ${env}`} has its bindings, and its settings agree.`;
   return [
     ...orOk(checkConfig(project, config).map(inEnvironment), "bindings", good),
+    ...[...checkCompatibility(config), ...checkRequestSignal(config)].map(inEnvironment),
     ...deprecated,
     ...checkDockerfiles(config),
     ...checkLeaks(project, config),

@@ -2,6 +2,7 @@
 import path from "node:path";
 import { FleetError, quote } from "../../protocol/errors.ts";
 import type { Project } from "../locate.ts";
+import { addCompatibilityFlags } from "./compatibility-flags.ts";
 import { declareFleet } from "./declarations.ts";
 import type { Draft } from "./draft.ts";
 import { type FleetSource, findFleet } from "./find-fleet.ts";
@@ -62,6 +63,7 @@ export async function planInit(request: InitRequest): Promise<Plan> {
   const existing = findFleet(draft);
   if (existing) completeFleet(draft, existing, request);
   else addFleet(draft, request);
+  addCompatibilityFlags(draft);
   for (const context of configuredContexts(draft)) hideTokens(draft, context, ".dockerignore");
   for (const { assets } of draft.allScopes) {
     if (assets?.directory !== undefined) hideTokens(draft, assets.directory, ".assetsignore");
