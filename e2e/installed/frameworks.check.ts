@@ -1,4 +1,6 @@
 // Real projects of each framework: add the fleet, route to it, build, type-check, run and deploy.
+import { rmSync } from "node:fs";
+import path from "node:path";
 import { fetch } from "undici";
 import { describe, expect, test } from "vitest";
 import { startCloudflare } from "../cloudflare/index.ts";
@@ -96,6 +98,31 @@ describe.concurrent("a project", () => {
       pages: { "/": "Welcome to SvelteKit", "/api": "from SvelteKit" },
       assets: { "/robots.txt": "User-agent" },
     });
+  });
+
+  test("on SvelteKit in a folder below the config", async () => {
+    const web = folder("sveltekit-below/web", PNPM_BUILDS);
+    const create = "sv create . --template minimal --types ts --no-install --add";
+    await user.run(web, create, "sveltekit-adapter=adapter:cloudflare+cfTarget:workers");
+    rmSync(path.join(web.root, "wrangler.jsonc"));
+    const project = folder("sveltekit-below", {
+      "package.json": { name: "site", private: true },
+      "pnpm-lock.yaml": "",
+      ...PNPM_BUILDS,
+      "wrangler.jsonc": {
+        name: "site",
+        main: "web/.svelte-kit/cloudflare/_worker.js",
+        compatibility_date: COMPATIBILITY_DATE,
+        assets: { binding: "ASSETS", directory: "web/.svelte-kit/cloudflare" },
+      },
+    });
+    await user.run(web, "pnpm install");
+
+    expect(await addFleet(user, project)).toMatchObject({ manualSteps: [], warnings: [] });
+    const route = 'if (request.url.endsWith("/health")) return fleet.fetch(request);';
+    edit(project, "worker/index.js", "return worker.fetch", `${route}\nreturn worker.fetch`);
+    await user.run(web, "pnpm exec vite build");
+    await runAndDeploy(project, { pages: { "/": "Welcome to SvelteKit" } });
   });
 
   test.each([undefined, "staging"])("on the Cloudflare Vite plugin, in the environment %s", async (env) => {

@@ -9,8 +9,8 @@ export function typesScript({ scripts = {} }: Manifest): string | undefined {
 }
 
 /** A script that hands wrangler the old entry would run a Worker that lacks the fleet's classes. */
-export function repointScripts(draft: Draft, from: string, to: string): void {
-  const file = path.join(draft.project.root, "package.json");
+export function repointScripts(draft: Draft, folder: string, from: string, to: string): void {
+  const file = path.join(folder, "package.json");
   const isOldEntry = (word: string): boolean => path.posix.normalize(word) === path.posix.normalize(from);
   for (const [name, script] of Object.entries(readManifest(draft, file).scripts ?? {})) {
     const repointed = script.replace(/\bwrangler [^&|;]*/g, (command) =>

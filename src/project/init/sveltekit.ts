@@ -14,10 +14,18 @@ const PLACES = ["svelte.config", "vite.config"].flatMap((name) =>
   ["js", "ts", "mjs", "mts"].map((end) => `${name}.${end}`),
 );
 
-/** The file that sets up the adapter, if this is such a project. */
-export function findAdapterSetup({ project, changes }: Draft): string | undefined {
-  return PLACES.map((name) => path.join(project.root, name)).find(
-    (file) => changes.exists(file) && changes.text(file).includes(ADAPTER),
+/** The file that sets up the adapter, if that writes `main`. The app may be in any folder on the way there. */
+export function findAdapterSetup({ project, changes }: Draft, main: string): string | undefined {
+  const steps = portablePath(project.root, path.resolve(project.root, main)).split("/");
+  const folders = steps.map((_, count) => path.join(project.root, ...steps.slice(0, count))).reverse();
+  const setup = folders
+    .flatMap((folder) => PLACES.map((name) => path.join(folder, name)))
+    .find((file) => changes.exists(file) && changes.text(file).includes(ADAPTER));
+  if (setup !== undefined || !steps.includes(".svelte-kit")) return setup;
+  throw new FleetError(
+    "failed",
+    `SvelteKit's adapter writes ${main} and would delete a new entry, but no svelte.config or vite.config beside .svelte-kit imports ${ADAPTER}.`,
+    "Set the adapter up in one of those files, and run this again.",
   );
 }
 
@@ -41,9 +49,11 @@ export function redirectAdapter(draft: Draft, file: string, main: string): void 
   }
 
   const styled = inStyleOf(program, text);
-  const added = [styled(`config: "${ADAPTER_CONFIG}"`)];
+  // The adapter runs in the app's folder.
+  const fromApp = (target: string): string => JSON.stringify(portablePath(path.dirname(file), target));
+  const added = [styled(`config: ${fromApp(path.join(root, ADAPTER_CONFIG))}`)];
   // Otherwise `vite dev` would look for its bindings in the small config too.
-  const proxyPath = styled(`configPath: ${JSON.stringify(portablePath(root, configPath))}`);
+  const proxyPath = styled(`configPath: ${fromApp(configPath)}`);
   const proxy = options && memberOf(options, "platformProxy");
   let edited = text;
   if (!proxy) added.push(`platformProxy: { ${proxyPath} }`);

@@ -77,7 +77,9 @@ export function addFleetModule(draft: Draft, { template, port }: Image): FleetOb
       draft.changes.offer(entry.replace(/\.js$/, ".d.ts"), types);
     }
     setMain(draft, entry);
-    repointScripts(draft, main.main, portablePath(root, entry));
+    for (const app of new Set([root, main.adapterSetup ? path.dirname(main.adapterSetup) : root])) {
+      repointScripts(draft, app, portablePath(app, path.resolve(root, main.main)), portablePath(app, entry));
+    }
     if (main.adapterSetup) redirectAdapter(draft, main.adapterSetup, main.main);
   } else {
     describeConnection(draft, undefined, createFleet(source, extension), classNames);
@@ -118,7 +120,7 @@ function classify(draft: Draft): Main {
   if (exists && !isBuilt && !segments.includes("_worker.js"))
     return { kind: "source", file, entry: readEntry(draft, file) };
 
-  const adapterSetup = findAdapterSetup(draft);
+  const adapterSetup = findAdapterSetup(draft, main);
   const isPackage = !exists && !SOURCE_FILE.test(main) && !main.startsWith(".");
   const isFramework =
     adapterSetup || isPackage || segments.some((segment) => /^\.|^_worker\.js$/.test(segment));

@@ -189,6 +189,26 @@ describe("an entry that is generated", () => {
     expect(project.read("wrangler.sveltekit.jsonc")).toContain('"main": ".svelte-kit/cloudflare/_worker.js"');
   });
 
+  const IN_WEB = { main: "web/.svelte-kit/cloudflare/_worker.js" };
+
+  test("by a SvelteKit app in a folder of its own goes on being written there", async () => {
+    const project = workerWith(IN_WEB, {
+      "web/svelte.config.js": sveltekit("adapter()").read("svelte.config.js"),
+      "web/package.json": { scripts: { preview: "wrangler dev .svelte-kit/cloudflare/_worker.js" } },
+    });
+    await project.init();
+    expect(project.read("web/svelte.config.js")).toContain(
+      "adapter({ config: '../wrangler.sveltekit.jsonc', platformProxy: { configPath: '../wrangler.jsonc' } })",
+    );
+    expect(project.read("wrangler.sveltekit.jsonc")).toContain(`"main": "${IN_WEB.main}"`);
+    expect(project.json("web/package.json").scripts.preview).toBe("wrangler dev ../worker/index.js");
+  });
+
+  test("by an adapter that cannot be found is refused", async () => {
+    const project = workerWith(IN_WEB, { "web/svelte.config.js": 'export { default } from "shared";' });
+    await expect(project.init()).rejects.toThrow("would delete a new entry");
+  });
+
   test("by an adapter that would delete the new entry changes nothing", async () => {
     const project = sveltekit("adapter(options)");
     const before = project.snapshot();
