@@ -184,6 +184,10 @@ describe("the next dev", () => {
   });
 
   test("drops only the fleet's state under --fresh, and cleans up after Ctrl-C", async () => {
+    // --fresh goes by the source, so this makes WEB a fleet's without running one.
+    project.write({
+      "fleet.js": 'import { createFleet } from "cf-fleetctl/worker";\ncreateFleet({ binding: "WEB" });',
+    });
     dev = await startDev(project, { args: ["--fresh"] });
     expect([await call("WEB/one", "visit"), await call("NOTES/one", "visit")]).toEqual([1, 2]);
     const { env } = await startApp("WEB/one");

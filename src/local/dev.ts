@@ -1,11 +1,11 @@
 // `fleetctl dev`: wrangler runs the Worker, an engine runs its containers, and the fleet is woken.
 import { once } from "node:events";
+import { rmSync } from "node:fs";
 import { newToken, readTarget, saveTarget } from "../project/saved.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
 import { choosePort, type EngineName } from "./choose.ts";
 import { startEngine } from "./engine/engine.ts";
 import { launchFromBuild } from "./engine/launch.ts";
-import { dropFleetState } from "./fresh.ts";
 import { lendLibrary } from "./library.ts";
 import { lockProject } from "./lock.ts";
 import { type DevOptions, makePlan, wranglerArgs } from "./plan.ts";
@@ -49,7 +49,7 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
     const token = plan.token ?? readTarget(project, "dev")?.token ?? newToken();
     saveTarget(project, "dev", { token, url: undefined, pid: undefined });
     cleanUps.push(() => saveTarget(project, "dev", { pid: undefined }));
-    if (options.fresh) dropFleetState(project, config, plan.flags);
+    for (const folder of plan.stale) rmSync(folder, { recursive: true, force: true });
     const takeBack = lendLibrary(project.root, supervisor.folder);
     if (takeBack) {
       cleanUps.push(takeBack);

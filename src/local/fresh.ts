@@ -1,17 +1,23 @@
-import { rmSync } from "node:fs";
 import path from "node:path";
 import type { WranglerConfig } from "../project/config.ts";
-import { containerBindings } from "../project/fleets.ts";
+import { fleetBindings } from "../project/init/find-fleet.ts";
 import type { Project } from "../project/locate.ts";
+import { FleetError } from "../protocol/errors.ts";
 import type { WranglerFlags } from "./wrangler-flags.ts";
 
-/** Deletes what the coordinators and the containers' objects have stored. KV, D1 and other objects stay. */
-export function dropFleetState(project: Project, config: WranglerConfig, flags: WranglerFlags): void {
-  const state = flags.persistTo ?? path.join(project.root, ".wrangler/state");
+/** Where the fleets' coordinators and containers store their state. KV, D1 and other objects are not among them. */
+export function fleetStateFolders(project: Project, config: WranglerConfig, flags: WranglerFlags): string[] {
+  const objects = path.join(flags.persistTo ?? path.join(project.root, ".wrangler/state"), "v3/do");
   const worker = flags.name ?? config.name ?? "worker";
-  const coordinator = config.durable_objects.bindings.find(({ name }) => name === "FLEET_COORDINATOR");
-  const classes = containerBindings(config).map(({ className }) => className);
-  for (const className of [coordinator?.class_name ?? "FleetCoordinator", ...classes]) {
-    rmSync(path.join(state, "v3/do", `${worker}-${className}`), { recursive: true, force: true });
+  const names = fleetBindings(project.root, config.main);
+  if (names === undefined) {
+    throw new FleetError(
+      "failed",
+      "--fresh cannot tell which Durable Objects are the fleet's, because the source does not spell out their bindings.",
+      `Give createFleet its binding and coordinator as plain strings, or delete their folders in ${path.relative(".", objects)}.`,
+    );
   }
+  return config.durable_objects.bindings
+    .filter(({ name }) => names.includes(name))
+    .map(({ class_name }) => path.join(objects, `${worker}-${class_name}`));
 }

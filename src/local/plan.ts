@@ -28,6 +28,8 @@ interface Plan {
   vars: Record<string, string>;
   /** The admin token, if the user chose one. */
   token: string | undefined;
+  /** The folders that --fresh deletes. */
+  stale: string[];
 }
 
 /** Reads and checks everything, and changes nothing. */
@@ -62,6 +64,7 @@ export async function makePlan(options: DevOptions): Promise<Plan> {
     flags,
     vars,
     token: chosenToken(all),
+    stale: options.fresh ? (await import("./fresh.ts")).fleetStateFolders(project, config, flags) : [],
     engine: await chooseEngine(options, config),
   };
 }

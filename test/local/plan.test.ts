@@ -109,6 +109,34 @@ test("follows a framework's redirect, and lets wrangler follow it, unless --conf
   }
 });
 
+const fleetWith = (options: string) =>
+  project.write({
+    "fleet.js": `import { createFleet } from "cf-fleetctl/worker";\ncreateFleet(${options});`,
+  });
+
+test.each([
+  ['{ binding: "WEB" }', ["raw-Web", "raw-FleetCoordinator"]],
+  ['{ binding: "WEB", coordinator: "OURS" }', ["raw-Web", "raw-Ours"]],
+])("--fresh drops the objects of the fleet %s, and no others", async (source, folders) => {
+  const { bindings } = JSON.parse(project.read("wrangler.jsonc")).durable_objects;
+  bindings.push(
+    { name: "FLEET_COORDINATOR", class_name: "FleetCoordinator" },
+    { name: "OURS", class_name: "Ours" },
+  );
+  configure({ durable_objects: { bindings } });
+  fleetWith(source);
+  expect((await plan({ fresh: true })).stale.map((folder) => path.basename(folder))).toEqual(folders);
+  expect((await plan()).stale).toEqual([]);
+});
+
+test.each(["options", '{ binding: "WEB", coordinator }', '{ ...shared, binding: "WEB" }'])(
+  "--fresh does not guess at the fleet %s",
+  async (source) => {
+    fleetWith(source);
+    await expect(plan({ fresh: true })).rejects.toThrow("cannot tell which Durable Objects");
+  },
+);
+
 test("says that native Windows needs WSL", async () => {
   vi.spyOn(process, "platform", "get").mockReturnValue("win32");
   await expect(plan()).rejects.toThrow(/needs WSL/);

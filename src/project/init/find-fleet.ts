@@ -1,7 +1,7 @@
 // The source says whether a project has a fleet: the config alone cannot tell ours from a hand-written one.
 import { type Dirent, readdirSync, readFileSync } from "node:fs";
 import path from "node:path";
-import type { Node } from "@babel/types";
+import type { Node, ObjectExpression } from "@babel/types";
 import type { Draft } from "./draft.ts";
 import { COORDINATOR, type FleetObjects } from "./names.ts";
 import { memberOf, nameOf, nodesIn, parseModule, SOURCE_FILE } from "./syntax.ts";
@@ -16,16 +16,7 @@ export interface FleetSource extends FleetObjects {
 }
 
 export function findFleet(draft: Draft): FleetSource | undefined {
-  const { root } = draft.project;
-  const entryFolder = path.dirname(path.resolve(root, draft.inherited("main").value ?? "index.js"));
-  const isOutside = path.relative(root, entryFolder).startsWith("..");
-  const modules = (isOutside ? [root, entryFolder] : [root])
-    .flatMap((folder) => sourceFiles(folder))
-    .flatMap((file) => {
-      const text = readFileSync(file, "utf8");
-      const program = text.includes("cf-fleetctl/worker") ? parseModule(file, text) : undefined;
-      return program ? [{ file, nodes: [...nodesIn(program)] }] : [];
-    });
+  const modules = libraryUsers(draft.project.root, draft.inherited("main").value);
   const file = modules.find(({ nodes }) => nodes.some(createsFleet))?.file;
   if (file === undefined) return undefined;
 
@@ -51,13 +42,47 @@ export function findFleet(draft: Draft): FleetSource | undefined {
   };
 }
 
+/** The bindings of every fleet and its coordinator, or nothing unless the source spells them all out. */
+export function fleetBindings(root: string, main: string | undefined): string[] | undefined {
+  const calls = libraryUsers(root, main).flatMap(({ nodes }) => nodes.filter(createsFleet));
+  const names = calls.flatMap((call) => [
+    stringOption(call, "binding"),
+    mayHaveOption(call, "coordinator") ? stringOption(call, "coordinator") : COORDINATOR.name,
+  ]);
+  return names.length > 0 && names.every((name) => name !== undefined) ? names : undefined;
+}
+
+function libraryUsers(root: string, main: string | undefined): { file: string; nodes: Node[] }[] {
+  const entryFolder = path.dirname(path.resolve(root, main ?? "index.js"));
+  const isOutside = path.relative(root, entryFolder).startsWith("..");
+  return (isOutside ? [root, entryFolder] : [root])
+    .flatMap((folder) => sourceFiles(folder))
+    .flatMap((file) => {
+      const text = readFileSync(file, "utf8");
+      const program = text.includes("cf-fleetctl/worker") ? parseModule(file, text) : undefined;
+      return program ? [{ file, nodes: [...nodesIn(program)] }] : [];
+    });
+}
+
 function createsFleet(node: Node): boolean {
   return node.type === "CallExpression" && nameOf(node.callee) === "createFleet";
 }
 
-function stringOption(call: Node, name: string): string | undefined {
+function optionsOf(call: Node): ObjectExpression | undefined {
   const options = call.type === "CallExpression" ? call.arguments[0] : undefined;
-  const value = options?.type === "ObjectExpression" ? memberOf(options, name) : undefined;
+  return options?.type === "ObjectExpression" ? options : undefined;
+}
+
+function mayHaveOption(call: Node, name: string): boolean {
+  const options = optionsOf(call);
+  return (
+    !options || !!memberOf(options, name) || options.properties.some(({ type }) => type === "SpreadElement")
+  );
+}
+
+function stringOption(call: Node, name: string): string | undefined {
+  const options = optionsOf(call);
+  const value = options && memberOf(options, name);
   return value?.type === "StringLiteral" ? value.value : undefined;
 }
 
