@@ -3,7 +3,7 @@ import type { WranglerConfig } from "../project/config.ts";
 import type { Vars } from "../project/fleets.ts";
 import type { Project } from "../project/locate.ts";
 import { tokenFromEnvironment } from "../project/saved.ts";
-import { FleetError, quote } from "../protocol/errors.ts";
+import { FleetError, messageOf, quote } from "../protocol/errors.ts";
 
 export function readVarFlags(flags: string[]): Record<string, string> {
   return Object.fromEntries(
@@ -28,8 +28,13 @@ export async function projectVars(
   envFiles: string[] | undefined,
 ): Promise<Vars> {
   const { unstable_getVarsForDev } = await import("wrangler");
-  const bindings = unstable_getVarsForDev(project.configPath, envFiles, config.vars, project.env, true);
-  return Object.fromEntries(Object.entries(bindings).map(([name, { value }]) => [name, value]));
+  try {
+    const bindings = unstable_getVarsForDev(project.configPath, envFiles, config.vars, project.env, true);
+    return Object.fromEntries(Object.entries(bindings).map(([name, { value }]) => [name, value]));
+  } catch (cause) {
+    const message = `Wrangler cannot read the local vars. ${messageOf(cause)}`;
+    throw new FleetError("invalid_config", message, "Mend .dev.vars and run this again.", { cause });
+  }
 }
 
 /** The admin token, if the user has chosen one. */

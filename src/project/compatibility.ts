@@ -42,13 +42,18 @@ const REQUEST_SIGNAL: Feature = {
 
 /** Why no fleet may run with these, if so. */
 export function findShortfall(config: Compatibility): Shortfall | undefined {
-  const shortfall = shortfallOf(config, NEEDED, "which the fleet needs");
-  if (!isBefore(config, OLDEST_DATE)) return shortfall;
-  return {
-    message: `compatibility_date is ${quote(config.compatibility_date)}, which is too old for the fleet.`,
-    fix: `Set it to "${NEEDED_DATE}" or later.`,
+  const date = config.compatibility_date;
+  const refuse = (reason: string, fix: string): Shortfall => ({
+    message: `compatibility_date is ${quote(date)}, which ${reason}.`,
+    fix,
     flags: [],
-  };
+  });
+  // Wrangler's reader takes other spellings, but the runtime does not.
+  if (date !== undefined && !/^\d{4}-\d\d-\d\d$/.test(date))
+    return refuse("the runtime cannot read", "Write it as YYYY-MM-DD.");
+  if (isBefore(config, OLDEST_DATE))
+    return refuse("is too old for the fleet", `Set it to "${NEEDED_DATE}" or later.`);
+  return shortfallOf(config, NEEDED, "which the fleet needs");
 }
 
 /** A fleet runs without this, but is slower to see that a client has left. */

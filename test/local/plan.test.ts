@@ -57,6 +57,14 @@ test("judges the value that the Worker will get, wherever it is set", async () =
   await expect(plan({ vars: ["STOP_GRACE:1s"] })).resolves.toBeDefined();
 });
 
+test("refuses a .dev.vars that is not UTF-8, as a mistake in the project", async () => {
+  project.write({ ".dev.vars": Buffer.from("\uFEFFA=1", "utf16le") });
+  await expect(plan()).rejects.toMatchObject({
+    code: "invalid_config",
+    message: expect.stringMatching(/\.dev\.vars.*not UTF-8/),
+  });
+});
+
 test("refuses a compatibility date that is too old for the fleet", async () => {
   configure({ compatibility_date: "2024-10-13" });
   await expect(plan()).rejects.toThrow('compatibility_date is "2024-10-13"');

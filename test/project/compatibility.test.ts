@@ -12,6 +12,7 @@ test.each([
   ["2024-04-03", [], `Add "${PROMISES}" to compatibility_flags, or set the date to "2024-10-14" or later.`],
   ["2024-04-02", [PROMISES], 'Add "rpc" to compatibility_flags, or set the date to "2024-04-03" or later.'],
   ["2022-11-29", ["rpc", PROMISES], 'Set it to "2024-10-14" or later.'],
+  ["9/23/2024", [], "Write it as YYYY-MM-DD."],
   ["2026-01-01", [`no_${PROMISES}`], "Remove it."],
   ["2024-05-01", [`no_${PROMISES}`], `Replace it with "${PROMISES}".`],
 ])("the date %s with %j has the fix: %s", (compatibility_date, compatibility_flags, fix) => {
