@@ -101,10 +101,11 @@ describe.concurrent("a project", () => {
   });
 
   test("on SvelteKit in a folder below the config", async () => {
-    const web = folder("sveltekit-below/web", PNPM_BUILDS);
+    const web = folder("sveltekit-below/web");
     const create = "sv create . --template minimal --types ts --no-install --add";
     await user.run(web, create, "sveltekit-adapter=adapter:cloudflare+cfTarget:workers");
     rmSync(path.join(web.root, "wrangler.jsonc"));
+    web.write(PNPM_BUILDS);
     const project = folder("sveltekit-below", {
       "package.json": { name: "site", private: true },
       "pnpm-lock.yaml": "",
