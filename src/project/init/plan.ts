@@ -91,6 +91,10 @@ export async function planInit(request: InitRequest): Promise<Plan> {
 }
 
 function addFleet(draft: Draft, request: InitRequest): void {
+  if (!draft.inherited("name").value) {
+    const message = "The wrangler config gives the Worker no name, which its containers need.";
+    throw new FleetError("invalid_config", message, "Add `name` to it, and run this again.");
+  }
   const image = chooseImage(draft, request);
   declareFleet(draft, addFleetModule(draft, image), { image: image.add, vars: image.template.vars ?? {} });
   const others = Object.keys(draft.config.env ?? {}).filter((name) => name !== draft.project.env);

@@ -44,6 +44,10 @@ describe("writing", () => {
   });
 });
 
+test("a Worker with no name is asked for one", async () => {
+  await expect(workerWith({ name: undefined }).init()).rejects.toThrow("gives the Worker no name");
+});
+
 test("a new project is not shadowed by a wrangler.json above it", async () => {
   const project = projectWith({ "wrangler.json": CONFIG });
   const place = path.join(project.root, "fleet");
