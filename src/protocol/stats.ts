@@ -57,6 +57,15 @@ export interface StartTrouble {
   retryAt: number;
 }
 
+/** A container that had been ready, and then exited or hung without being told to stop. */
+export interface Crash {
+  container: string;
+  version: string;
+  at: number;
+  message: string;
+  exitCode: number | null;
+}
+
 export interface RolloutStats {
   /**
    * `canary`: one new container is on trial. `rolling`: the rest are being replaced.
@@ -135,6 +144,8 @@ export interface FleetStats {
 
   config: Settings;
   sources: Record<SettingKey, SettingSource>;
+  /** Under `default` the platform chooses the image. Null until the container class has been read. */
+  schedulingPolicy?: "default" | "durable_object" | null;
   /** The platform's cap under the `default` scheduling policy. */
   maxInstances: number | null;
   /** Settings that were ignored or overruled, and why. */
@@ -144,6 +155,8 @@ export interface FleetStats {
 
   lastDecision: Decision | null;
   trouble: StartTrouble | null;
+  /** The latest of the last ten minutes, oldest first. A restart of the coordinator forgets them. */
+  crashes?: Crash[];
   rollout: RolloutStats | null;
   /** How long starts have recently taken. */
   startTime: number | null;

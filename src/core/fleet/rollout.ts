@@ -3,6 +3,7 @@ import { MINUTE } from "../../protocol/duration.ts";
 import type { RolloutStats } from "../../protocol/stats.ts";
 import { plural } from "../../protocol/words.ts";
 import type { Version } from "../messages.ts";
+import { isBeyondChance, recentCrashes } from "./crashes.ts";
 import { drain } from "./lifecycle.ts";
 import type { Member } from "./member.ts";
 import type { FleetRecord, RolloutRecord } from "./records.ts";
@@ -114,7 +115,11 @@ export function noteRolloutFailure(
 ): void {
   const { rollout, trouble } = state.record;
   if (rollout?.next?.id !== member.record.version || rollout.halt) return;
-  if (rollout.canaryPassed && !trouble?.crashLoop && member.record.drainCause !== "ejection") return;
+  const crashes = recentCrashes(state).filter(
+    ({ version, at }) => version === member.record.version && at >= rollout.startedAt,
+  );
+  const isOneOfMany = trouble?.crashLoop || isBeyondChance(crashes, state.roster.size);
+  if (rollout.canaryPassed && !isOneOfMany && member.record.drainCause !== "ejection") return;
   const reason = `${member.id} on version ${member.record.version} failed: ${message}`;
   change(state, { rollout: { ...rollout, halt: { reason, exitCode } }, replaceBelow: 0, trouble: null });
   state.emit("rollout.halted", reason, { container: member.id, exitCode: exitCode ?? undefined });

@@ -1,5 +1,6 @@
 import type { ContainerStats, FleetStats } from "../../protocol/stats.ts";
 import { noTraffic } from "../../protocol/traffic.ts";
+import { recentCrashes } from "./crashes.ts";
 import type { Member } from "./member.ts";
 import { rolloutStats } from "./rollout.ts";
 import { explainSize, queueTimeoutOf, sizeOf } from "./sizing.ts";
@@ -57,12 +58,15 @@ export function statsOf(state: FleetState): CoreStats {
     },
     config: configuration.values,
     sources: configuration.sources,
+    schedulingPolicy:
+      state.version && (state.version.launch.image === undefined ? "default" : "durable_object"),
     maxInstances: state.deployment.maxInstances ?? null,
     warnings: configuration.warnings,
     hold: record.hold,
     schedules: state.timetable.entries,
     lastDecision: record.lastDecision,
     trouble: "kind" in trouble ? trouble : null,
+    crashes: recentCrashes(state),
     rollout: rolloutStats(state),
     startTime: record.startTime,
     traffic: meter.traffic,

@@ -1,6 +1,7 @@
 // Backing off while containers fail to start or to stay up.
 import { MINUTE, SECOND } from "../../protocol/duration.ts";
 import type { Exit } from "../messages.ts";
+import { noteCrash } from "./crashes.ts";
 import type { Member } from "./member.ts";
 import type { FleetState } from "./state.ts";
 
@@ -17,6 +18,7 @@ export function isSteady({ record }: Member, now: number): boolean {
 export function noteFailure(state: FleetState, member: Member, exit: Exit): void {
   const { trouble, nextNumber } = state.record;
   state.meter.counters.failed += 1;
+  noteCrash(state, member, exit);
   // Containers that were started together and fail together are one attempt.
   if (trouble && member.record.number < trouble.firstRetry) return;
   if (exit.cause !== "refused" && isSteady(member, state.now)) return;

@@ -1,9 +1,10 @@
 // What a gate can ask of a fleet, and how one reading measures up to it.
 import type { ProbeResult } from "../../protocol/admin.ts";
 import { formatDuration, formatElapsed } from "../../protocol/duration.ts";
-import type { ContainerStats, FleetStats } from "../../protocol/stats.ts";
+import type { ContainerStats, Crash, FleetStats } from "../../protocol/stats.ts";
 import { latencyPercentile, type Traffic } from "../../protocol/traffic.ts";
 import { plural } from "../../protocol/words.ts";
+import { isBeyondChance } from "../fleet/crashes.ts";
 
 export interface Conditions {
   /** By default the fleet's own minimum. */
@@ -92,8 +93,16 @@ function withExitCode(text: string, exitCode: number | null): string {
   return exitCode === null || text.includes(`code ${exitCode}`) ? text : `${text} (exit code ${exitCode})`;
 }
 
-export function checkCrashLoop({ trouble }: FleetStats): Finding {
-  if (!trouble?.crashLoop) return finding("crash-loop", true, "none", "none");
+export function checkCrashes(crashes: Crash[], { containers }: FleetStats): Finding {
+  const last = crashes.at(-1);
+  if (!last) return finding("crash-loop", true, "none", "none");
+  const text = `${plural(crashes.length, "container")} crashed after being ready; ${last.container}: ${last.message}`;
+  const holds = !isBeyondChance(crashes, containers.length);
+  return finding("crash-loop", holds, "none", withExitCode(text, last.exitCode), crashes.length);
+}
+
+export function checkStarts({ trouble }: FleetStats): Finding | undefined {
+  if (!trouble?.crashLoop) return undefined;
   const text = `${plural(trouble.failures, "failed start")} in a row: ${trouble.message}`;
   return finding("crash-loop", false, "none", withExitCode(text, trouble.exitCode), trouble.failures);
 }

@@ -1,14 +1,15 @@
 // Judges one fleet, reading after reading. It remembers what a single reading cannot show.
 import type { ProbeResult } from "../../protocol/admin.ts";
-import type { FleetStats } from "../../protocol/stats.ts";
+import type { ContainerStats, Crash, FleetStats } from "../../protocol/stats.ts";
 import { addTraffic, noTraffic, recordRequest, type Traffic, trafficSince } from "../../protocol/traffic.ts";
 import {
   type Conditions,
-  checkCrashLoop,
+  checkCrashes,
   checkProbe,
   checkQueue,
   checkReady,
   checkRollout,
+  checkStarts,
   checkTraffic,
   checkUtilization,
   checkVersion,
@@ -38,6 +39,8 @@ export class FleetJudge {
   #previous: FleetStats | undefined;
   #failedProbes = 0;
   #inheritedRetry: number | null | undefined;
+  /** By the coordinator's clock. Crashes before this are not the gate's business. */
+  #watchingSince: number | undefined;
 
   constructor(conditions: Conditions) {
     this.#conditions = conditions;
@@ -53,11 +56,12 @@ export class FleetJudge {
     const probed = probe && checkProbe(probes, probe);
     this.#failedProbes = isOnVersion && probed?.status === "failed" ? this.#failedProbes + 1 : 0;
     this.#count(stats, probes, isInWindow);
+    const crashes = checkCrashes(this.#crashesThatCount(reading), stats);
 
     const levels = [
       version,
       checkReady(stats, this.#conditions),
-      checkCrashLoop(stats),
+      checkStarts(stats) ?? crashes,
       checkRollout(reading, this.#conditions),
       maxUtilization === undefined ? undefined : checkUtilization(stats, maxUtilization),
       maxQueue === undefined ? undefined : checkQueue(stats, maxQueue),
@@ -69,6 +73,7 @@ export class FleetJudge {
         : checkTraffic(this.#probed, "probe", this.#conditions);
     const isBroken =
       this.#isCrashing(reading) ||
+      crashes.status === "failed" ||
       stats.rollout?.phase === "halted" ||
       this.#failedProbes >= HOPELESS_AFTER_PROBES;
     return { levels, totals, isOnVersion, isHopeless: isOnVersion && isBroken };
@@ -80,6 +85,17 @@ export class FleetJudge {
     const ready = judgedContainers(stats, this.#conditions).filter(({ state }) => state === "ready");
     const ids = new Set(ready.map(({ id }) => id));
     return probes.filter(({ id }) => ids.has(id));
+  }
+
+  #crashesThatCount({ stats, platform }: FleetReading): Crash[] {
+    if (platform && !platform.isDone) this.#watchingSince = undefined;
+    else this.#watchingSince ??= stats.now;
+    const judged = stats.rollout?.to ?? stats.version;
+    return (stats.crashes ?? []).filter(
+      ({ at, version }) =>
+        at > (this.#watchingSince ?? Infinity) &&
+        (this.#conditions.expectVersion === undefined || version === judged),
+    );
   }
 
   /** Where the platform changes the image, a crash loop is the old image's until a further start has failed. */
@@ -102,12 +118,28 @@ export class FleetJudge {
 
   #servedBetween(earlier: FleetStats, later: FleetStats): Traffic {
     const before = new Map(earlier.containers.map(({ id, traffic }) => [id, traffic]));
-    const served = judgedContainers(later, this.#conditions)
-      .map(({ id, traffic }) => trafficSince(before.get(id) ?? noTraffic(), traffic))
-      .reduce(addTraffic, noTraffic());
+    const servedBy = (containers: ContainerStats[]): Traffic =>
+      containers
+        .map(({ id, traffic }) => trafficSince(before.get(id) ?? noTraffic(), traffic))
+        .reduce(addTraffic, noTraffic());
+    // Only the fleet's total has the last answers of a container that has gone.
+    const ofGone = this.#hasLostJudged(earlier, later)
+      ? remainder(trafficSince(earlier.traffic, later.traffic), servedBy(later.containers))
+      : noTraffic();
+    const served = addTraffic(servedBy(judgedContainers(later, this.#conditions)), ofGone);
     // Whoever was turned away got a 503. The counter starts again with the coordinator.
     const { rejected } = later.counters;
     const turnedAway = rejected < earlier.counters.rejected ? rejected : rejected - earlier.counters.rejected;
     return { ...served, requests: served.requests + turnedAway, errors: served.errors + turnedAway };
   }
+
+  #hasLostJudged(earlier: FleetStats, later: FleetStats): boolean {
+    const left = new Set(later.containers.map(({ id }) => id));
+    return judgedContainers(earlier, this.#conditions).some(({ id }) => !left.has(id));
+  }
+}
+
+/** Nothing if `part` is the larger, as when the coordinator's total has started again. */
+function remainder(whole: Traffic, part: Traffic): Traffic {
+  return whole.requests > part.requests ? trafficSince(part, whole) : noTraffic();
 }

@@ -247,6 +247,24 @@ describe("traffic", () => {
     expect(rate((second) => serving(counters(second))).measured).toBe("50% of 20 requests");
   });
 
+  test.each([
+    [false, "40% of 20 requests"],
+    [true, "0% of 10 requests"],
+  ])(
+    "includes the last answers of a container that went, unless it is outdated (%s)",
+    (outdated, measured) => {
+      const at = (second) => ({
+        traffic: second < 5 ? traffic(second) : traffic(second + 2, 8),
+        containers: [
+          container("container-1", { traffic: traffic(second) }),
+          container("container-2"),
+          ...(second < 5 ? [container("container-3", { outdated })] : []),
+        ],
+      });
+      expect(rate(at, NEW).measured).toBe(measured);
+    },
+  );
+
   test("includes requests that the queue turned away", () => {
     expect(
       rate((second) => ({ ...serving(traffic(second)), counters: { rejected: 40 + second } })).value,

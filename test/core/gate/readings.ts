@@ -30,6 +30,7 @@ export function reading({ probes, platform, ...changes } = {}) {
     capacity: 20,
     utilization: 0,
     queue: { length: 0 },
+    traffic: noTraffic(),
     counters: { rejected: 0 },
     trouble: null,
     rollout: null,
