@@ -49,14 +49,15 @@ function numberedPage<T>(items: T[], query: URLSearchParams): T[] {
   return items.slice((Number(query.get("page") ?? 1) - 1) * PAGE_SIZE).slice(0, PAGE_SIZE);
 }
 
-function describe({ id, createdOn, bindings, metadata }: Version) {
+function describe({ id, createdOn, bindings, metadata, annotations, migrationTag }: Version) {
   const shown = bindings.map((binding) =>
     binding.type === "secret_text" ? { ...binding, text: undefined } : binding,
   );
   return {
     id,
     metadata: { created_on: createdOn },
-    resources: { bindings: shown, script_runtime: metadata },
+    annotations,
+    resources: { bindings: shown, script_runtime: { ...metadata, migration_tag: migrationTag } },
   };
 }
 
@@ -99,12 +100,12 @@ function routes({ host, workers, containers, registry }: State): Record<string, 
     },
     "GET /workers/workers/*": (call) => ({ name: call.names[0], subdomain: subdomainOf(worker(call)) }),
     "PATCH /workers/workers/*/versions/latest": async (call) => {
-      const { env } = await call.request.json();
+      const { env, annotations } = await call.request.json();
       const secrets = Object.entries(env).map(([name, binding]) => ({
         name,
         ...(binding as { type: string }),
       }));
-      return describe(worker(call).addVersion(worker(call).versions[0], secrets));
+      return describe(worker(call).addVersion({ ...worker(call).versions[0], annotations }, secrets));
     },
     "PUT /workers/scripts/*": async ({ names: [name], request }) => {
       const target = workers.get(name) ?? new Worker(name, host);
@@ -143,6 +144,9 @@ function routes({ host, workers, containers, registry }: State): Record<string, 
     "POST /workers/scripts/*/deployments": async (call) => {
       const { versions, code_update_strategy } = await call.request.json();
       const target = version(worker(call), versions[0].version_id);
+      // Cloudflare documents this refusal, but not its code or its words.
+      if (target.migrationTag !== worker(call).migrationTag)
+        return refusal(400, 10_210, "This version cannot be deployed.");
       const changed = call.query.get("force") === "true" ? [] : worker(call).secretsChangedSince(target);
       if (changed.length > 0)
         return refusal(400, 10_220, `The following secrets have changed: ${changed.join(", ")}`);

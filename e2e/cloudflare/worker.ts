@@ -27,6 +27,8 @@ export interface Version {
   createdOn: string;
   metadata: Metadata;
   bindings: Binding[];
+  annotations?: Record<string, string>;
+  migrationTag?: string;
   /** The main one first. */
   modules: { name: string; source: string }[];
 }
@@ -72,7 +74,10 @@ export class Worker {
       ];
     });
     this.migrationTag = metadata.migrations?.new_tag ?? this.migrationTag;
-    const version = this.addVersion({ metadata, modules, bindings: kept }, given);
+    const version = this.addVersion(
+      { metadata, modules, bindings: kept, migrationTag: this.migrationTag },
+      given,
+    );
     await this.deploy(version, metadata.code_update_strategy);
     return version;
   }

@@ -11,6 +11,9 @@ import { NOTE_VAR, type ReleaseNote, readNote } from "./release-note.ts";
 /** As far back as the platform can roll. */
 const REACHABLE_VERSIONS = 100;
 
+/** How `token rotate` and wrangler's `versions secret` commands describe their versions. */
+const SECRET_CHANGE = /^(Updated|Deleted|Bulk updated \d+) secret/;
+
 interface Binding {
   name: string;
   type: string;
@@ -27,6 +30,11 @@ export interface WorkerVersion {
   knowsItsVersion: boolean;
   /** The namespaces of its own Durable Objects. */
   namespaces: string[];
+  /** The last Durable Object migration that it has. */
+  migrationTag: string | undefined;
+  message: string;
+  /** Whether it is a copy of the version before, with other secrets. */
+  isSecretChange: boolean;
 }
 
 interface RemoteName {
@@ -105,9 +113,12 @@ export class RemoteWorker {
   }
 
   async version(id: string): Promise<WorkerVersion> {
-    const { resources } = await this.call(`read version ${id}`, (sdk, options) =>
+    const version = await this.call(`read version ${id}`, (sdk, options) =>
       sdk.workers.scripts.versions.get(id, { account_id: this.account, script_name: this.name }, options),
     );
+    // The SDK's types lack the annotations, which wrangler reads.
+    const { resources, annotations } = version as typeof version & { annotations?: Record<string, string> };
+    const message = annotations?.["workers/message"] ?? "";
     const bindings = (resources.bindings ?? []) as Binding[];
     const own = bindings.filter(({ script_name = this.name }) => script_name === this.name);
     return {
@@ -118,7 +129,24 @@ export class RemoteWorker {
       namespaces: own.flatMap(
         ({ type, namespace_id }) => (type === "durable_object_namespace" && namespace_id) || [],
       ),
+      migrationTag: resources.script_runtime?.migration_tag,
+      message,
+      isSecretChange: annotations?.["workers/triggered_by"] === "secret" || SECRET_CHANGE.test(message),
     };
+  }
+
+  /** Copies the newest version with one secret set, as `wrangler versions secret put` does. It deploys nothing. */
+  async copyWithSecret(name: string, text: string, message: string): Promise<string> {
+    const path = `/accounts/${encodeURIComponent(this.account)}/workers/workers/${encodeURIComponent(this.name)}`;
+    const body = JSON.stringify({
+      env: { [name]: { type: "secret_text", text } },
+      annotations: { "workers/message": message },
+    });
+    const headers = { "content-type": "application/merge-patch+json" };
+    const { result } = await this.call(`set ${name} of ${this.name}`, (sdk, options) =>
+      sdk.patch<{ result: { id: string } }>(`${path}/versions/latest`, { ...options, body, headers }),
+    );
+    return result.id;
   }
 
   /** Uploaded versions, deployed or not, the newest first. */

@@ -1,13 +1,17 @@
 // `fleetctl token rotate`: a new Worker version that differs in one secret.
+import { createHash } from "node:crypto";
 import { type ProjectArgs, requireProject } from "../project/locate.ts";
 import { newToken, tokenFromEnvironment } from "../project/saved.ts";
 import { MINUTE } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
 import { doorOf, openDeployed, remember, requireLive } from "./deployed.ts";
 import { reachVersion } from "./reach.ts";
+import type { RemoteWorker, WorkerVersion } from "./remote.ts";
 import type { Reporter } from "./reporter.ts";
 import { ADMIN_SECRET, checkedToken, READ_SECRET } from "./tokens.ts";
-import { runWrangler } from "./upload.ts";
+
+/** Each attempt that is cut short can leave one. */
+const MOST_COPIES = 10;
 
 interface RotateOptions extends ProjectArgs {
   headers: Record<string, string>;
@@ -28,20 +32,17 @@ export async function rotateToken(
   reporter: Reporter,
   signal: AbortSignal,
 ): Promise<Rotation> {
-  const token = checkedToken(options.token ?? newToken());
+  const given = options.token === undefined ? undefined : checkedToken(options.token);
   const secret = options.read ? READ_SECRET : ADMIN_SECRET;
-  const project = requireProject(options);
-  const deployed = await openDeployed(project, signal);
+  const deployed = await openDeployed(requireProject(options), signal);
   const { remote } = deployed;
   const live = requireLive(deployed);
-  const [newest] = await remote.versionIds(1);
-  if (newest !== live.id) {
-    throw new FleetError(
-      "failed",
-      `Cloudflare changes a secret in the newest version, ${newest}, and that is not the live one, ${live.id}.`,
-      "Deploy first, with --no-wait if you have no token, so that this cannot put other code live.",
-    );
-  }
+  const label = `Updated secret "${secret}" of ${live.id} by fleetctl`;
+  const [unfinished] = await copiesOf(remote, live, label);
+  const pending = deployed.saved.otherTokens?.find(
+    (each) => unfinished?.message === `${label} ${markOf(each)}`,
+  );
+  const token = given ?? pending ?? newToken();
   const door = await doorOf(deployed, live, { headers: options.headers });
   if (live.secrets.includes(secret)) {
     await reporter.confirm(
@@ -52,24 +53,11 @@ export async function rotateToken(
   const version = await reporter.stage(`Setting ${secret} of ${remote.name}`, async () => {
     // Saved before it is sent, so that it is not lost if the answer is.
     if (!options.read) remember(deployed, { otherTokens: [token] });
-    // `secret put` would deploy by itself, with no way to spare the objects that hold connections.
-    const args = ["versions", "secret", "put", secret, `--name=${remote.name}`];
-    const where = [`--config=${project.configPath}`, `--env=${project.env ?? ""}`];
-    // On success wrangler only tells the user to do what follows here.
-    const lines: string[] = [];
-    const run = { args: [...args, ...where], input: token, account: remote.account };
-    await runWrangler({ ...run, onLine: (line) => lines.push(line) }, signal).catch((error: unknown) => {
-      for (const line of lines) reporter.wrangler(line);
-      throw error;
-    });
-    const [made, before] = await remote.versionIds(2);
-    if (made === undefined || before !== live.id) {
-      throw new FleetError(
-        "failed",
-        "Another version was uploaded meanwhile, so the token is unchanged.",
-        "Try again.",
-      );
-    }
+    // A token that somebody chose might be guessed from its mark.
+    const message = given === undefined ? `${label} ${markOf(token)}` : label;
+    const made =
+      unfinished && token === pending ? unfinished.id : await remote.copyWithSecret(secret, token, message);
+    await copiesOf(remote, live, label);
     await remote.activate(made, `fleetctl token rotate: ${secret}`, true);
     return made;
   });
@@ -88,4 +76,27 @@ export async function rotateToken(
     );
   }
   return { worker: remote.name, secret, version, url: door?.url ?? null };
+}
+
+/** Tells which saved token a version holds, since Cloudflare never gives a secret back. */
+function markOf(token: string): string {
+  return createHash("sha256").update(token).digest("hex").slice(0, 12);
+}
+
+/** The versions after the live one, newest first. Throws unless this rotation, or an unfinished one, made them all. */
+async function copiesOf(remote: RemoteWorker, live: WorkerVersion, label: string): Promise<WorkerVersion[]> {
+  const copies: WorkerVersion[] = [];
+  for (const id of await remote.versionIds(MOST_COPIES)) {
+    if (id === live.id) break;
+    const version = await remote.version(id);
+    if (!version.message.startsWith(label)) {
+      throw new FleetError(
+        "failed",
+        `The token is unchanged: Cloudflare changes a secret in the newest version, and ${id} is not the live one, ${live.id}.`,
+        "Deploy first, with --no-wait if you have no token, so that this cannot put other code live.",
+      );
+    }
+    copies.push(version);
+  }
+  return copies;
 }

@@ -23,7 +23,6 @@ interface WranglerRun {
   args: string[];
   /** Given as a JSON file, because wrangler expands `$` in a dotenv one. */
   secrets?: Record<string, string> | undefined;
-  input?: string;
   /** So that wrangler uses the account that was checked. */
   account: string | undefined;
   onLine(line: string): void;
@@ -45,7 +44,7 @@ export async function runWrangler(run: WranglerRun, signal: AbortSignal): Promis
         FLEETCTL_TOKEN: undefined,
         ...(run.account && { CLOUDFLARE_ACCOUNT_ID: run.account }),
       },
-      input: run.input ?? "",
+      input: "",
       all: true,
       buffer: false,
       reject: false,
