@@ -69,8 +69,12 @@ test("the gate judges every fleet, and starts a container for an empty one only 
     hold: null,
     counts: { ready: 0 },
     maxInstances: null,
+    schedulingPolicy: "durable_object",
   });
-  expect((await run(["stats", "--fleet", "legacy"])).maxInstances).toBe(3);
+  expect(await run(["stats", "--fleet", "legacy"])).toMatchObject({
+    maxInstances: 3,
+    schedulingPolicy: "default",
+  });
 });
 
 test("a bad image that the platform rolled out is rolled back, from a machine with nothing saved", async () => {

@@ -4,7 +4,7 @@ import type { ApplicationListResponse } from "cloudflare/resources/containers/ap
 import type { InstanceListResponse } from "cloudflare/resources/containers/applications/instances";
 import type { FleetReading } from "../core/gate/conditions.ts";
 import { SECOND } from "../protocol/duration.ts";
-import { FleetError } from "../protocol/errors.ts";
+import { FleetError, quote } from "../protocol/errors.ts";
 import { plural } from "../protocol/words.ts";
 import type { ApplicationMark } from "./release-note.ts";
 import type { RemoteWorker, WorkerVersion } from "./remote.ts";
@@ -43,8 +43,11 @@ async function scheduledApplications(
   remote: RemoteWorker,
   version: WorkerVersion,
 ): Promise<ScheduledApplication[]> {
-  const all = await applicationsOf(remote, version);
-  return all.filter((each): each is ScheduledApplication => each.scheduling_policy !== "durable_object");
+  return (await applicationsOf(remote, version)).filter(isScheduled);
+}
+
+function isScheduled(application: ApplicationListResponse): application is ScheduledApplication {
+  return application.scheduling_policy !== "durable_object";
 }
 
 export async function markApplications(
@@ -95,44 +98,58 @@ export async function restoreApplications(
   return { unknown };
 }
 
-/** A tag and a digest may name the same image, so only like is compared with like. */
-export function isOtherImage(a: string, b: string): boolean {
-  const pinOf = (image: string): string | undefined => /:([^:/]+)$/.exec(image)?.[1];
-  return a.includes("@") === b.includes("@") && pinOf(a) !== pinOf(b);
+/** Undefined if there is no telling: a tag and a digest may or may not name the same image. */
+export function isOtherImage(a: string, b: string): boolean | undefined {
+  const digestOf = (image: string): string | undefined => image.split("@")[1];
+  const tagOf = (image: string): string | undefined => /:([^:/]+)$/.exec(image.replace(/@.*/, ""))?.[1];
+  const pinOf = [digestOf, tagOf].find((pin) => pin(a) && pin(b));
+  return pinOf && pinOf(a) !== pinOf(b);
+}
+
+function unknownRollout(why: string): PlatformRollout {
+  return { isDone: null, text: `the platform's rollout is unknown. ${why}` };
 }
 
 async function readRollout(remote: RemoteWorker, version: WorkerVersion): Promise<PlatformRollout> {
-  for (const { id, name, active_rollout_id, configuration } of await scheduledApplications(remote, version)) {
+  const applications = await applicationsOf(remote, version);
+  if (applications.length === 0) return unknownRollout(`${remote.name} has no container application`);
+  for (const { id, name, active_rollout_id, configuration } of applications.filter(isScheduled)) {
     if (active_rollout_id) return { isDone: false, text: `the platform is rolling out ${name}` };
     // The platform has been seen to call a rollout complete while the old image went on serving.
-    const old = (await runningInstances(remote, id)).filter(({ image }) =>
-      isOtherImage(image, configuration.image),
-    );
+    const images = (await runningInstances(remote, id)).map(({ image }) => image ?? "");
+    const old = images.filter((image) => isOtherImage(image, configuration.image));
     if (old.length > 0)
       return { isDone: false, text: `${plural(old.length, "instance")} of ${name} on an old image` };
+    const unclear = images.find((image) => isOtherImage(image, configuration.image) === undefined);
+    if (unclear !== undefined) {
+      return unknownRollout(
+        `An instance of ${name} runs ${quote(unclear)}, which cannot be compared with ${configuration.image}. Name the image by its digest`,
+      );
+    }
   }
   return { isDone: true, text: "done" };
 }
 
-/** Gives the state of the platform's rollouts, as often as it is asked, without wearing out the API. */
-export function followPlatform(remote: RemoteWorker): () => Promise<PlatformRollout> {
+/**
+ * Gives the state of the platform's rollouts, as often as it is asked, without wearing out the API.
+ * "Done" does not last: wrangler begins a rollout only after the Worker is live.
+ */
+export function followPlatform(remote: RemoteWorker): (answering: string | null) => Promise<PlatformRollout> {
   let live: WorkerVersion | undefined;
-  let last: { rollout: PlatformRollout; at: number } | undefined;
+  let last: { rollout: PlatformRollout; at: number; answering: string | null } | undefined;
   async function read(): Promise<PlatformRollout> {
     try {
       live ??= await remote.live();
-      return live
-        ? await readRollout(remote, live)
-        : { isDone: false, text: `${remote.name} is not deployed` };
+      return live ? await readRollout(remote, live) : unknownRollout(`${remote.name} is not deployed`);
     } catch (error) {
       if (!(error instanceof FleetError) || error.code === "interrupted") throw error;
-      return { isDone: false, text: `the platform's rollout is unknown. ${error.message}` };
+      return unknownRollout(error.message);
     }
   }
-  return async () => {
-    if (!last || (!last.rollout.isDone && Date.now() - last.at >= ASK_EVERY)) {
-      last = { rollout: await read(), at: Date.now() };
-    }
+  return async (answering) => {
+    if (last?.answering !== answering) live = last = undefined;
+    if (!last || Date.now() - last.at >= ASK_EVERY)
+      last = { rollout: await read(), at: Date.now(), answering };
     return last.rollout;
   };
 }

@@ -45,8 +45,8 @@ function platformOf(
     return followPlatform((await openDeployed(requireProject(args), signal)).remote);
   }
   let follow: ReturnType<typeof open> | undefined;
-  return async () => {
+  return async (answering) => {
     follow ??= open();
-    return (await follow)?.();
+    return (await follow)?.(answering);
   };
 }

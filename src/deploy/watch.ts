@@ -14,7 +14,7 @@ export interface Watch extends GateRules {
   /** By default, every fleet of the Worker. */
   fleet?: string | undefined;
   /** Asked about fleets under the `default` scheduling policy. */
-  platform?: (() => Promise<FleetReading["platform"]>) | undefined;
+  platform?: ((answering: string | null) => Promise<FleetReading["platform"]>) | undefined;
   onProgress(text: string): void;
 }
 
@@ -48,8 +48,12 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
     );
     try {
       const readings = await readAll({ signal: AbortSignal.any([signal, patience]) });
-      for (const reading of readings)
-        if (reading.stats.maxInstances !== null) reading.platform = await watch.platform?.();
+      for (const reading of readings) {
+        const { schedulingPolicy, maxInstances, gatewayVersion } = reading.stats;
+        // A fleet of an earlier release gives only its cap.
+        if (schedulingPolicy === "default" || maxInstances !== null)
+          reading.platform = await watch.platform?.(gatewayVersion);
+      }
       hasRead = true;
       const verdict = gate.observe(readings, performance.now());
       if (!verdict) watch.onProgress(describeProgress(gate, watch.window));

@@ -79,7 +79,9 @@ test.each([
   ["r/app@sha256:1", "r/app@sha256:2", true],
   ["r/app:a", "r/app:b", true],
   ["app@sha256:1", "r/app@sha256:1", false],
-  ["r/app:a", "r/app@sha256:1", false],
+  ["r/app:a", "r/app@sha256:1", undefined],
+  ["r/app:a@sha256:1", "r/app:b", true],
+  ["", "r/app:a", undefined],
 ])("%s and %s are known to differ: %s", (a, b, differ) => {
   expect(isOtherImage(a, b)).toBe(differ);
 });

@@ -23,8 +23,8 @@ export interface FleetReading {
   stats: FleetStats;
   /** Taken just before `stats`. */
   probes?: ProbeResult[] | undefined;
-  /** The rollout that the platform runs for a fleet under the `default` scheduling policy. */
-  platform?: { isDone: boolean; text: string } | undefined;
+  /** The rollout that the platform runs for a fleet under the `default` scheduling policy. Null is unknown. */
+  platform?: { isDone: boolean | null; text: string } | undefined;
 }
 
 export type CheckStatus = "passed" | "failed" | "no-data";
@@ -116,6 +116,7 @@ export function checkRollout(
   if (rollout?.phase === "halted") {
     return finding("rollout", false, wanted, withExitCode(`halted, as ${rollout.reason}`, rollout.exitCode));
   }
+  if (platform?.isDone === null && mustBeDone) return noData("rollout", wanted, platform.text);
   if (platform && !platform.isDone) return finding("rollout", !mustBeDone, wanted, platform.text);
   if (rollout === null) return finding("rollout", true, wanted, "none under way");
   return finding("rollout", !mustBeDone || rollout.phase === "finishing", wanted, rollout.reason);

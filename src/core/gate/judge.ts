@@ -26,7 +26,7 @@ interface Judgement {
   levels: Finding[];
   /** Conditions on what it has served since the window opened. */
   totals: Finding[];
-  /** False while another version answers, which says nothing of the expected one. */
+  /** False while another version or image answers, which says nothing of the expected one. */
   isOnVersion: boolean;
   /** Waiting would not help. */
   isHopeless: boolean;
@@ -76,12 +76,13 @@ export class FleetJudge {
       crashes.status === "failed" ||
       stats.rollout?.phase === "halted" ||
       this.#failedProbes >= HOPELESS_AFTER_PROBES;
-    return { levels, totals, isOnVersion, isHopeless: isOnVersion && isBroken };
+    const isOnImage = !reading.platform || reading.platform.isDone === true;
+    return { levels, totals, isOnVersion: isOnVersion && isOnImage, isHopeless: isOnVersion && isBroken };
   }
 
   /** A container may have left between its probe and the stats. The platform's old ones look like new ones. */
   #probesThatCount({ stats, probes = [], platform }: FleetReading): ProbeResult[] {
-    if (platform?.isDone === false) return [];
+    if (platform && !platform.isDone) return [];
     const ready = judgedContainers(stats, this.#conditions).filter(({ state }) => state === "ready");
     const ids = new Set(ready.map(({ id }) => id));
     return probes.filter(({ id }) => ids.has(id));

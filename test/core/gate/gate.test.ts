@@ -119,6 +119,7 @@ describe("missing data", () => {
     [{ maxP95: 100 }, {}],
     [PROBE, { probes: [] }],
     [{ maxUtilization: 50 }, { capacity: 0 }],
+    [NEW, { platform: { isDone: null, text: "unknown" } }],
     [NEW, { gatewayVersion: null, workerVersion: null }],
   ])("is never a pass: %j", (conditions, changes) => {
     expect(judge(conditions, () => changes)).toMatchObject({ outcome: "no-data", second: 60 });
@@ -202,6 +203,11 @@ describe("an expected version", () => {
   test("is not failed by one answer from a gateway that lags", () => {
     const verdict = judge(NEW, (second) => (second === 5 ? { gatewayVersion: "worker-old" } : {}));
     expect([verdict.outcome, verdict.second]).toEqual(["passed", 16]);
+  });
+
+  test("begins its window again if the platform's rollout begins late", () => {
+    const verdict = judge(NEW, (second) => ({ platform: { isDone: second < 3 || second > 20, text: "" } }));
+    expect([verdict.outcome, verdict.second]).toEqual(["passed", 31]);
   });
 
   test("is judged by its own containers, while old ones finish their sessions", () => {
