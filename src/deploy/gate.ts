@@ -1,7 +1,7 @@
 // `fleetctl gate`, on whichever fleet is the target.
 import type { Verdict } from "../core/gate/gate.ts";
 import { requireProject } from "../project/locate.ts";
-import { connect, type Target, type TargetArgs } from "../project/target.ts";
+import { connect, readHeaders, type Target, type TargetArgs } from "../project/target.ts";
 import { EXIT_CODES, FleetError } from "../protocol/errors.ts";
 import { type GateSettings, unmeasured } from "./gate-report.ts";
 import type { Reporter } from "./reporter.ts";
@@ -17,7 +17,14 @@ export async function runGate(
     const target = await connect(args, signal);
     const platform =
       conditions.expectVersion === undefined ? undefined : platformOf(target, args, reporter, signal);
-    const rules = { conditionsOf: () => conditions, window, timeout, fleet, platform };
+    const rules = {
+      conditionsOf: () => conditions,
+      window,
+      timeout,
+      fleet,
+      platform,
+      headers: readHeaders(args.header),
+    };
     return await reporter.stage(`Checking ${target.name}`, (onProgress) =>
       watchGate({ ...rules, client: target.client, onProgress }, signal),
     );

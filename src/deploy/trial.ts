@@ -16,6 +16,7 @@ export interface Trial {
   client: FleetClient;
   remote: RemoteWorker;
   version: string;
+  headers: Record<string, string>;
   timeout: number;
   /** Without it, the containers only have to become ready. */
   gate: GateSettings | undefined;
@@ -23,7 +24,7 @@ export interface Trial {
 }
 
 export async function judgeVersion(trial: Trial, signal: AbortSignal): Promise<Verdict> {
-  const { client, version, timeout, gate, onProgress } = trial;
+  const { client, version, headers, timeout, gate, onProgress } = trial;
   const isGated = (fleet: string): boolean => gate !== undefined && (gate.fleet ?? fleet) === fleet;
   const conditionsOf = (fleet: string): Conditions => ({
     ...(isGated(fleet) && gate?.conditions),
@@ -46,7 +47,7 @@ export async function judgeVersion(trial: Trial, signal: AbortSignal): Promise<V
     }
     const platform = followPlatform(trial.remote);
     return await watchGate(
-      { client, conditionsOf, window: gate?.window ?? 0, timeout, platform, onProgress },
+      { client, headers, conditionsOf, window: gate?.window ?? 0, timeout, platform, onProgress },
       signal,
     );
   } finally {

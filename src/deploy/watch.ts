@@ -1,18 +1,22 @@
 // Feeds a gate with readings of running fleets until it decides.
 import { setTimeout as sleep } from "node:timers/promises";
 import type { FleetClient } from "../client/client.ts";
-import type { FleetReading } from "../core/gate/conditions.ts";
+import { checkVersion, type FleetReading } from "../core/gate/conditions.ts";
 import { Gate, type GateRules, type Verdict } from "../core/gate/gate.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
 
 const READ_EVERY = SECOND;
 const READING_TIMEOUT = 15 * SECOND;
+/** On top of the time that a request may spend in the queue. */
+const VISIT_TIMEOUT = 5 * SECOND;
 
 export interface Watch extends GateRules {
   client: FleetClient;
   /** By default, every fleet of the Worker. */
   fleet?: string | undefined;
+  /** From `--header`, for the visits to the public URL that go with a probe. */
+  headers?: Record<string, string> | undefined;
   /** Asked about fleets under the `default` scheduling policy. */
   platform?: ((answering: string | null) => Promise<FleetReading["platform"]>) | undefined;
   onProgress(text: string): void;
@@ -42,6 +46,20 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
     );
   }
 
+  /** Probes go straight to the containers, so only this shows a Worker that throws. */
+  async function addVisit(readings: FleetReading[], now: number): Promise<void> {
+    const reading = readings.find(({ probes }) => probes !== undefined);
+    if (!reading) return;
+    const { stats } = reading;
+    const { probe, expectVersion } = watch.conditionsOf(stats.fleet);
+    const isOnVersion = expectVersion === undefined || checkVersion(stats, expectVersion).status === "passed";
+    reading.visit = null;
+    if (!probe || !isOnVersion || stats.counts.ready === 0 || !gate.needsVisit(now)) return;
+    const { visitWorker } = await import("./visit.ts");
+    const url = new URL(watch.client.origin + probe.path);
+    reading.visit = await visitWorker(url, watch.headers ?? {}, stats.queue.timeout + VISIT_TIMEOUT, signal);
+  }
+
   async function step(): Promise<Verdict | undefined> {
     const patience = AbortSignal.timeout(
       Math.min(READING_TIMEOUT, Math.max(watch.timeout || Infinity, 5 * SECOND)),
@@ -55,7 +73,9 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
           reading.platform = await watch.platform?.(gatewayVersion);
       }
       hasRead = true;
-      const verdict = gate.observe(readings, performance.now());
+      const now = performance.now();
+      await addVisit(readings, now);
+      const verdict = gate.observe(readings, now);
       if (!verdict) watch.onProgress(describeProgress(gate, watch.window));
       return verdict;
     } catch (error) {

@@ -19,10 +19,23 @@ export interface Conditions {
   probe?: { path: string; below: number } | undefined;
 }
 
+/** What a client gets from the Worker's public URL. */
+export interface Visit {
+  /** Null for no answer, with the cause in `error`. */
+  status: number | null;
+  error?: string | undefined;
+  /** The container that answered, if one did. */
+  container?: string | undefined;
+  /** A 503 with `Retry-After`, as from a fleet that is full. */
+  isBusy?: boolean | undefined;
+}
+
 export interface FleetReading {
   stats: FleetStats;
   /** Taken just before `stats`. */
   probes?: ProbeResult[] | undefined;
+  /** Only one fleet's readings have this. Null when the Worker was not asked this time. */
+  visit?: Visit | null | undefined;
   /** The rollout that the platform runs for a fleet under the `default` scheduling policy. Null is unknown. */
   platform?: { isDone: boolean | null; text: string } | undefined;
 }
@@ -145,6 +158,27 @@ export function checkProbe(
   const answer = first.status === null ? `did not answer: ${first.error}` : `answered ${first.status}`;
   const others = failed.length > 1 ? `, and ${failed.length - 1} more failed` : "";
   return finding("probe", false, wanted, `${first.id} ${answer}${others}`, failed.length);
+}
+
+/** A 4xx is no fault: the Worker may want a login or a session id, or serve other paths. */
+export function checkWorker(visit: Visit | null, path: string, isByOldContainer: boolean): Finding {
+  const wanted = `public GET ${path} under 500`;
+  if (visit === null) return noData("worker", wanted, "not asked yet");
+  if (visit.status === null) return noData("worker", wanted, `the Worker did not answer: ${visit.error}`);
+  const excuse =
+    visit.status < 500
+      ? ""
+      : visit.isBusy
+        ? ", as it is busy"
+        : isByOldContainer
+          ? " from an old container"
+          : "";
+  return finding(
+    "worker",
+    visit.status < 500 || excuse !== "",
+    wanted,
+    `the Worker answered ${visit.status}${excuse}`,
+  );
 }
 
 /** `unit` says what was counted: requests, or probes if there were none. */

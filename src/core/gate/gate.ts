@@ -66,6 +66,12 @@ export class Gate {
     return { waitingFor: this.#levels.filter(({ status }) => status !== "passed"), held };
   }
 
+  /** A visit is real traffic, so there are few: until one succeeds, and as the window closes. */
+  needsVisit(now: number): boolean {
+    const isClosing = this.#openedAt !== undefined && now - this.#openedAt >= this.#rules.window;
+    return isClosing || !this.#levels.some(({ name, status }) => name === "worker" && status === "passed");
+  }
+
   /** `readings` has one for each fleet. */
   observe(readings: FleetReading[], now: number): Verdict | undefined {
     if (readings.length === 0) return this.miss("no fleet was found", now);

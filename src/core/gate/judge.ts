@@ -13,6 +13,7 @@ import {
   checkTraffic,
   checkUtilization,
   checkVersion,
+  checkWorker,
   type Finding,
   type FleetReading,
   judgedContainers,
@@ -20,6 +21,8 @@ import {
 
 /** Fewer than a canary needs to pass, so that a bad version is caught before it replaces anything. */
 const HOPELESS_AFTER_PROBES = 3;
+/** More, since a visit can meet a gateway that still has the last version, and that may be the broken one. */
+const HOPELESS_AFTER_VISITS = 5;
 
 interface Judgement {
   /** Conditions on how the fleet is now. */
@@ -38,6 +41,8 @@ export class FleetJudge {
   #probed = noTraffic();
   #previous: FleetStats | undefined;
   #failedProbes = 0;
+  #worker: Finding | undefined;
+  #failedVisits = 0;
   #inheritedRetry: number | null | undefined;
   /** By the coordinator's clock. Crashes before this are not the gate's business. */
   #watchingSince: number | undefined;
@@ -56,6 +61,7 @@ export class FleetJudge {
     const probed = probe && checkProbe(probes, probe);
     this.#failedProbes = isOnVersion && probed?.status === "failed" ? this.#failedProbes + 1 : 0;
     this.#count(stats, probes, isInWindow);
+    this.#judgeVisit(reading, isOnVersion);
     const crashes = checkCrashes(this.#crashesThatCount(reading), stats);
 
     const levels = [
@@ -66,15 +72,18 @@ export class FleetJudge {
       maxUtilization === undefined ? undefined : checkUtilization(stats, maxUtilization),
       maxQueue === undefined ? undefined : checkQueue(stats, maxQueue),
       probed,
+      this.#worker,
     ].filter((finding) => finding !== undefined);
+    // The visit that opened the window is no traffic to judge by.
     const totals =
-      this.#served.requests > 0
+      this.#served.requests > (this.#worker ? 1 : 0) || this.#served.errors > 0
         ? checkTraffic(this.#served, "request", this.#conditions)
         : checkTraffic(this.#probed, "probe", this.#conditions);
     const isBroken =
       this.#isCrashing(reading) ||
       crashes.status === "failed" ||
       stats.rollout?.phase === "halted" ||
+      this.#failedVisits >= HOPELESS_AFTER_VISITS ||
       this.#failedProbes >= HOPELESS_AFTER_PROBES;
     const isOnImage = !reading.platform || reading.platform.isDone === true;
     return { levels, totals, isOnVersion: isOnVersion && isOnImage, isHopeless: isOnVersion && isBroken };
@@ -86,6 +95,18 @@ export class FleetJudge {
     const ready = judgedContainers(stats, this.#conditions).filter(({ state }) => state === "ready");
     const ids = new Set(ready.map(({ id }) => id));
     return probes.filter(({ id }) => ids.has(id));
+  }
+
+  /** A finding stands until the next visit, or until another version answers. */
+  #judgeVisit({ stats, visit, platform }: FleetReading, isOnVersion: boolean): void {
+    const path = this.#conditions.probe?.path;
+    if (visit === undefined || path === undefined) return;
+    if (visit === null && isOnVersion && this.#worker) return;
+    const judged = platform && !platform.isDone ? [] : judgedContainers(stats, this.#conditions);
+    const isByOldContainer =
+      visit?.container !== undefined && !judged.some(({ id }) => id === visit.container);
+    this.#worker = checkWorker(isOnVersion ? visit : null, path, isByOldContainer);
+    this.#failedVisits = this.#worker.status === "failed" ? this.#failedVisits + 1 : 0;
   }
 
   #crashesThatCount({ stats, platform }: FleetReading): Crash[] {

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { Gate } from "../../../src/core/gate/gate.ts";
+import { Gate, type Verdict } from "../../../src/core/gate/gate.ts";
 import { container, reading, traffic } from "./readings.ts";
 
 const SECOND = 1000;
@@ -288,5 +288,39 @@ describe("traffic", () => {
     const outcome = (latency) =>
       judge({ maxP95: 250 }, (second) => serving(traffic(second, 0, latency))).outcome;
     expect([outcome(200), outcome(300)]).toEqual(["passed", "failed"]);
+  });
+});
+
+describe("the Worker's public URL", () => {
+  const visiting = (visit, changes = {}) => ({ probes: probes(200), visit, ...changes });
+  const old = {
+    containers: [
+      container("container-1"),
+      container("container-2"),
+      container("container-0", { outdated: true }),
+    ],
+  };
+
+  test.each([
+    [{ status: 400 }, "passed", 10],
+    [{ status: 503, isBusy: true }, "passed", 10],
+    [{ status: 500, container: "container-0" }, "passed", 10],
+    [{ status: 502, container: "container-1" }, "failed", 4],
+    [{ status: 500 }, "failed", 4],
+    [{ status: null, error: "reset" }, "no-data", 60],
+  ])("answering %j: %s", (visit, outcome, second) => {
+    expect(judge({ ...NEW, ...PROBE }, () => visiting(visit, old))).toMatchObject({ outcome, second });
+  });
+
+  test("is asked until it answers well, and again as the window closes", () => {
+    const gate = new Gate({ conditionsOf: () => PROBE, window: 5 * SECOND, timeout: 0 }, 0);
+    const asked = [];
+    let verdict: Verdict | undefined;
+    for (let second = 0; !verdict; second++) {
+      if (gate.needsVisit(second * SECOND)) asked.push(second);
+      const visit = asked.includes(second) ? { status: second === 1 ? 200 : 500 } : null;
+      verdict = gate.observe([reading(visiting(visit))], second * SECOND);
+    }
+    expect([asked, verdict.outcome]).toEqual([[0, 1, 6], "failed"]);
   });
 });

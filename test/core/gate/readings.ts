@@ -19,7 +19,7 @@ export function traffic(good, bad = 0, latency = 3) {
 }
 
 /** What a gate reads of a healthy fleet with two containers. */
-export function reading({ probes, platform, ...changes } = {}) {
+export function reading({ probes, platform, visit, ...changes } = {}) {
   const stats = {
     fleet: "app",
     gatewayVersion: "worker-new",
@@ -36,5 +36,5 @@ export function reading({ probes, platform, ...changes } = {}) {
     rollout: null,
     ...changes,
   };
-  return { stats, probes, platform };
+  return { stats, probes, platform, visit };
 }

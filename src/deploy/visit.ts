@@ -1,0 +1,30 @@
+// One request to the Worker's public URL, as a client would make it. It carries no token of the fleet.
+import { Agent, EnvHttpProxyAgent, request } from "undici";
+import { isLoopback } from "../client/address.ts";
+import type { Visit } from "../core/gate/conditions.ts";
+import { messageOf } from "../protocol/errors.ts";
+
+export async function visitWorker(
+  url: URL,
+  headers: Record<string, string>,
+  patience: number,
+  signal: AbortSignal,
+): Promise<Visit> {
+  const dispatcher = isLoopback(url) ? new Agent() : new EnvHttpProxyAgent();
+  const deadline = AbortSignal.timeout(patience);
+  try {
+    const answer = await request(url, { headers, dispatcher, signal: AbortSignal.any([signal, deadline]) });
+    // It may be a stream that never ends.
+    answer.body.on("error", () => {}).destroy();
+    return {
+      status: answer.statusCode,
+      container: answer.headers["x-fleet-container"]?.toString(),
+      isBusy: answer.statusCode === 503 && "retry-after" in answer.headers,
+    };
+  } catch (error) {
+    signal.throwIfAborted();
+    return { status: null, error: deadline.aborted ? "it timed out" : messageOf(error) };
+  } finally {
+    await dispatcher.destroy();
+  }
+}
