@@ -36,9 +36,22 @@ afterAll(async () => {
   await cloudflare.close();
 });
 
-test("a deploy that does not wait keeps its token", async () => {
+test("routes that pass the admin path by are refused before the upload", async () => {
+  const routes = ["shop.stand-in.test/api/*"];
+  project.write({ "wrangler.json": { ...config, env: { staging: { ...staging, routes } } } });
+  const { stderr } = await run(["deploy", "--gate"], 2);
+  expect(stderr).toMatch(/covers \/_fleet.*Nothing was uploaded.*route shop.stand-in.test\/_fleet\/\*/s);
+});
+
+test("a deploy that does not wait keeps its token, and its URL is saved once a fleet answers there", async () => {
+  project.write(files);
   await run(["deploy", "--no-wait"]);
-  expect(saved().token).toBe(liveToken());
+  await worker().runtime.run(undefined);
+  await run(["stats"], 1);
+  expect([saved().token, saved().url]).toEqual([liveToken(), undefined]);
+  await worker().runtime.run(worker().live);
+  await run(["gate", "--for", "0"]);
+  expect(saved().url).toBe("https://shop-staging.stand-in.test");
 });
 
 test("a rotation that was cut short is finished with the token that it had saved", async () => {

@@ -2,13 +2,15 @@
 import { adminUrl } from "../client/address.ts";
 import type { FleetClient } from "../client/client.ts";
 import type { Verdict } from "../core/gate/gate.ts";
+import type { WranglerConfig } from "../project/config.ts";
 import { tokenFromEnvironment } from "../project/saved.ts";
+import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { MINUTE, SECOND } from "../protocol/duration.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
 import { aftermath } from "./aftermath.ts";
-import { remember } from "./deployed.ts";
+import { forgetOtherUrl, remember } from "./deployed.ts";
 import { type GateSettings, gateError } from "./gate-report.ts";
-import { fleetUrl, originsIn } from "./origins.ts";
+import { fleetUrl, noAdminRoute, originsIn, routesOf } from "./origins.ts";
 import { type Plan, type PlanOptions, planLocally, planRemotely } from "./plan.ts";
 import { reachVersion } from "./reach.ts";
 import type { Reporter } from "./reporter.ts";
@@ -106,6 +108,9 @@ async function runStages(
     return;
   }
   const plan = await reporter.stage("Checking the account", () => planRemotely(local, options, signal));
+  const adminPath = plan.note.adminPath ?? DEFAULT_ADMIN_PATH;
+  if (options.wait && options.url === undefined && !local.flags.hasRoutes)
+    await checkRoutes(plan, local.config, adminPath);
   report.previousVersion = report.liveVersion = plan.live?.id ?? null;
   report.url = plan.door?.url ?? null;
   reporter.done(`Checked. Deploying ${plan.remote.name} to the account ${plan.remote.account}.`);
@@ -116,19 +121,15 @@ async function runStages(
   const run = { args: plan.args, secrets: plan.secrets, account: plan.remote.account, onLine };
   const { version, targets } = await reporter.stage("Uploading with wrangler", () => upload(run, signal));
   report.version = report.liveVersion = version;
-  const url = chooseUrl(plan, options, originsIn(targets));
+  const url = chooseUrl(plan, options, originsIn(targets, adminPath));
   report.url = url ?? null;
-  // An address that was typed is saved only once this version has answered there.
-  remember(plan, {
-    ...(url && options.url === undefined && { url }),
-    ...(plan.secrets?.[ADMIN_SECRET] && { token: plan.token }),
-  });
+  remember(plan, plan.secrets?.[ADMIN_SECRET] ? { token: plan.token } : {});
+  if (options.url === undefined) forgetOtherUrl(plan, url);
   reporter.done(`Uploaded version ${version}.`);
   if (!options.wait) return;
 
   progress.stage = "answer";
-  if (url === undefined)
-    throw new FleetError("failed", "Wrangler named no address for the Worker.", "Pass --url.");
+  if (url === undefined) throw noAdminRoute(targets, adminPath);
   // A version takes its secrets from the newest one, which after a rollback is not the one that was live.
   const tokens = new Set([plan.token as string, ...(plan.door?.tokens ?? [])]);
   const door = { url, tokens: [...tokens], headers: options.headers };
@@ -153,6 +154,13 @@ async function runStages(
   // The deploy has succeeded, whatever becomes of one more call.
   report.fleets = await summarise(client).catch(() => null);
   for (const warning of report.fleets?.flatMap(({ warnings }) => warnings) ?? []) reporter.warn(warning);
+}
+
+/** Routes turn workers.dev off, unless the config says otherwise. */
+async function checkRoutes({ remote }: Plan, config: WranglerConfig, adminPath: string): Promise<void> {
+  const routes = routesOf(config);
+  if (config.workers_dev || routes.length === 0 || originsIn(routes, adminPath).length > 0) return;
+  if ((await remote.customDomains()).length === 0) throw noAdminRoute(routes, adminPath);
 }
 
 /** Before it is uploaded, so that a failure after the upload cannot lose it. */

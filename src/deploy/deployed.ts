@@ -9,10 +9,11 @@ import {
   setTargetAside,
   tokenFromEnvironment,
 } from "../project/saved.ts";
+import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { FleetError } from "../protocol/errors.ts";
 import { findLogin, NoLogin } from "./login.ts";
 import { fleetUrl } from "./origins.ts";
-import type { Door } from "./reach.ts";
+import { type Door, knock } from "./reach.ts";
 import { openRemote, type RemoteWorker, type WorkerVersion } from "./remote.ts";
 
 const TOKENS_KEPT = 5;
@@ -72,15 +73,20 @@ export async function doorOf(
   version: WorkerVersion,
   args: DoorArgs,
 ): Promise<Door | undefined> {
-  const address = args.url ?? saved.url ?? (await remote.origins())[0];
+  const known = args.url ?? saved.url;
+  const adminPath =
+    version.note.adminPath ?? (known === undefined ? DEFAULT_ADMIN_PATH : adminUrl(known).pathname);
+  const address = known ?? (await remote.origins(adminPath))[0];
   if (address === undefined) return undefined;
-  const { origin, pathname } = adminUrl(address);
+  const { origin } = adminUrl(address);
   const isOwn = args.url === undefined || (saved.url !== undefined && adminUrl(saved.url).origin === origin);
   // Saved tokens go to the Worker's own addresses, and never to whatever FLEETCTL_URL was left pointing at.
   const own =
-    isOwn || (await remote.origins()).includes(origin) ? [saved.token, ...(saved.otherTokens ?? [])] : [];
+    isOwn || (await remote.origins(adminPath)).includes(origin)
+      ? [saved.token, ...(saved.otherTokens ?? [])]
+      : [];
   const tokens = [tokenFromEnvironment(), ...own].filter((token) => token !== undefined);
-  const url = fleetUrl(origin, version.note.adminPath ?? pathname);
+  const url = fleetUrl(origin, adminPath);
   return { url, tokens: [...new Set(tokens)], headers: args.headers };
 }
 
@@ -104,13 +110,28 @@ export function remember(
   });
 }
 
-/** For a machine with nothing saved, such as a CI runner. The URL is saved, so that this is done once. */
-export async function discoverUrl(project: Project, signal: AbortSignal): Promise<string | undefined> {
+/** A URL is saved only once a fleet has answered there. Until then, another one that is saved is out of date. */
+export function forgetOtherUrl(
+  deployed: Pick<Deployed, "project" | "remote">,
+  url: string | undefined,
+): void {
+  const saved = readTarget(deployed.project, "deployed")?.url;
+  if (saved !== undefined && saved !== url) remember(deployed, { url: undefined });
+}
+
+/** For a machine with no URL saved, such as a CI runner. It is saved, so that this is done once. */
+export async function discoverUrl(
+  project: Project,
+  headers: DoorArgs["headers"],
+  signal: AbortSignal,
+): Promise<string | undefined> {
   try {
     const deployed = await openDeployed(project, signal);
-    const door = deployed.live && (await doorOf(deployed, deployed.live, { headers: {} }));
-    if (door) remember(deployed, { url: door.url });
-    return door?.url;
+    const door = deployed.live && (await doorOf(deployed, deployed.live, { headers }));
+    if (!door) return undefined;
+    await knock(door.url, headers, signal);
+    remember(deployed, { url: door.url });
+    return door.url;
   } catch (error) {
     if (error instanceof NoLogin) return undefined;
     throw error;

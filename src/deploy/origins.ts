@@ -4,24 +4,45 @@ import type { WranglerConfig } from "../project/config.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 
-const HOST = /^(?:https?:\/\/)?\*?((?:[a-z\d][a-z\d-]*\.)+[a-z][a-z\d-]*)(?=$|[/*]| \()/i;
+const TARGET = /^(https:\/\/)?\*?((?:[a-z\d][a-z\d-]*\.)+[a-z][a-z\d-]*)([/*]\S*)?(?:$| \((custom domain)?)/i;
 
-/** The origins among routes, or among wrangler's `targets`, which also has schedules and queues. */
-export function originsIn(targets: string[]): string[] {
+/**
+ * The origins at which `adminPath` reaches the Worker, among routes or wrangler's `targets`, which also has
+ * schedules and queues. Whatever a route leaves of its host is somebody else's, and must not get a token.
+ */
+export function originsIn(targets: string[], adminPath: string): string[] {
   return targets.flatMap((target) => {
-    const host = HOST.exec(target)?.[1];
-    return host === undefined ? [] : [`https://${host.toLowerCase()}`];
+    const [, scheme, host, path, isDomain] = TARGET.exec(target) ?? [];
+    const covers =
+      path === undefined
+        ? scheme || isDomain
+        : path.endsWith("*") && `${adminPath}/`.startsWith(path.slice(0, -1));
+    return host !== undefined && covers ? [`https://${host.toLowerCase()}`] : [];
   });
 }
 
+/** In the form of wrangler's `targets`. */
 export function routesOf({ route, routes }: WranglerConfig): string[] {
-  return (routes ?? (route ? [route] : [])).map((each) => (typeof each === "string" ? each : each.pattern));
+  return (routes ?? (route ? [route] : [])).map((each) => {
+    if (typeof each === "string") return each;
+    return "custom_domain" in each && each.custom_domain ? `${each.pattern} (custom domain)` : each.pattern;
+  });
 }
 
 /** Whether a deploy of this config gives the Worker an address that can be worked out. */
 export function hasOrigin(config: WranglerConfig): boolean {
   const routes = routesOf(config);
-  return (config.workers_dev ?? routes.length === 0) || originsIn(routes).length > 0;
+  return (config.workers_dev ?? routes.length === 0) || routes.some((route) => TARGET.test(route));
+}
+
+/** For a Worker whose `targets` all pass its admin path by. */
+export function noAdminRoute(targets: string[], adminPath: string): FleetError {
+  const host = targets.map((target) => TARGET.exec(target)?.[2]).find(Boolean) ?? "example.com";
+  return new FleetError(
+    "invalid_config",
+    `No route of the Worker covers ${adminPath}, where fleetctl reaches its fleet.`,
+    `Add the route ${host}${adminPath}/*, turn workers_dev on, or move the fleet's adminPath under a route and pass --admin-path.`,
+  );
 }
 
 export function readAdminPath(typed: string): string {

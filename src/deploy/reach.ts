@@ -26,6 +26,13 @@ export function isRefusal(error: unknown): error is FleetError {
   return error instanceof FleetError && error.code === "unauthorized";
 }
 
+/** Throws unless a fleet answers at `url`. It sends no token. */
+export async function knock(url: string, headers: Door["headers"], signal: AbortSignal): Promise<void> {
+  await reach({ url, tokens: [], headers }, signal).catch((error: unknown) => {
+    if (!isRefusal(error)) throw error;
+  });
+}
+
 export async function reach({ url, tokens, headers }: Door, signal: AbortSignal): Promise<Reached> {
   let refusal: unknown;
   // If the admin routes are elsewhere, this goes to the app. So no token is sent until a fleet has asked for one.

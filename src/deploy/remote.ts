@@ -1,5 +1,6 @@
 // A Worker as its Cloudflare account has it.
 import type { Deployment } from "cloudflare/resources/workers/scripts/deployments";
+import { adminUrl } from "../client/address.ts";
 import type { WranglerConfig } from "../project/config.ts";
 import { FleetError } from "../protocol/errors.ts";
 import { Api, type Work } from "./api.ts";
@@ -180,21 +181,26 @@ export class RemoteWorker {
     );
   }
 
-  /** Where it answers. workers.dev comes first, since no zone's firewall stands in front of that. */
-  async origins(): Promise<string[]> {
+  /** Where `adminPath` answers. workers.dev comes first, since no zone's firewall stands in front of that. */
+  async origins(adminPath: string): Promise<string[]> {
     const [worker, domains] = await Promise.all([
       this.#find("read the address", (sdk, options) =>
         sdk.workers.beta.workers.get(this.name, { account_id: this.account }, options),
       ),
-      this.call("list custom domains", (sdk, options) =>
-        Array.fromAsync(sdk.workers.domains.list({ account_id: this.account, service: this.name }, options)),
-      ),
+      this.customDomains(),
     ]);
     if (worker === undefined) return [];
     const { enabled, url } = worker.subdomain;
-    const workersDev = enabled ? [url ?? `${this.name}.${await this.#subdomain()}.workers.dev`] : [];
-    const custom = domains.filter(({ service }) => service === this.name).map(({ hostname }) => hostname);
-    return [...new Set(originsIn([...workersDev, ...custom, ...routesOf(this.#config)]))];
+    const workersDev = enabled ? [url ?? `https://${this.name}.${await this.#subdomain()}.workers.dev`] : [];
+    const whole = [...workersDev, ...domains].map((address) => `${adminUrl(address).host}/*`);
+    return [...new Set(originsIn([...whole, ...routesOf(this.#config)], adminPath))];
+  }
+
+  async customDomains(): Promise<string[]> {
+    const domains = await this.call("list custom domains", (sdk, options) =>
+      Array.fromAsync(sdk.workers.domains.list({ account_id: this.account, service: this.name }, options)),
+    );
+    return domains.filter(({ service }) => service === this.name).map(({ hostname }) => hostname);
   }
 
   async #subdomain(): Promise<string> {

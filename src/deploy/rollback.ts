@@ -5,7 +5,15 @@ import { MINUTE } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { ApiRefusal } from "./api.ts";
 import { followPlatform, restoreApplications } from "./applications.ts";
-import { type Deployed, type DoorArgs, doorOf, openDeployed, remember, requireLive } from "./deployed.ts";
+import {
+  type Deployed,
+  type DoorArgs,
+  doorOf,
+  forgetOtherUrl,
+  openDeployed,
+  remember,
+  requireLive,
+} from "./deployed.ts";
 import { reachVersion } from "./reach.ts";
 import type { ApplicationMark } from "./release-note.ts";
 import type { RemoteWorker, WorkerVersion } from "./remote.ts";
@@ -48,8 +56,7 @@ export async function followRollback(
   }
   const door = await doorOf(deployed, to, options);
   const url = door?.url ?? null;
-  if (url !== null && deployed.saved.url !== undefined && options.url === undefined)
-    remember(deployed, { url });
+  if (options.url === undefined) forgetOtherUrl(deployed, door?.url);
   if (!options.wait) return { url, fleets: null };
   if (!door?.tokens.length || !to.knowsItsVersion || !to.secrets.includes(ADMIN_SECRET)) {
     reporter.warn(
@@ -64,6 +71,7 @@ export async function followRollback(
       Math.min(options.timeout || MINUTE, MINUTE),
       signal,
     );
+    if (options.url === undefined) remember(deployed, { url: door.url });
     if (deployed.saved.otherTokens?.includes(token)) {
       remember(deployed, { token });
       reporter.warn("That version has an earlier admin token, which is valid again and saved here.");

@@ -61,10 +61,7 @@ export async function rotateToken(
     await remote.activate(made, `fleetctl token rotate: ${secret}`, true);
     return made;
   });
-  remember(deployed, {
-    ...(options.read ? { readToken: token } : { token }),
-    ...(door && { url: door.url }),
-  });
+  remember(deployed, options.read ? { readToken: token } : { token });
   if (!options.read && (tokenFromEnvironment() ?? token) !== token) {
     reporter.warn(
       "FLEETCTL_TOKEN still holds the old token, and comes before the saved one. Change it or unset it.",
@@ -74,6 +71,7 @@ export async function rotateToken(
     await reporter.stage("The new token is saved. Waiting for the fleet to take it", () =>
       reachVersion({ ...door, tokens: [token] }, version, MINUTE, signal),
     );
+    remember(deployed, { url: door.url });
   }
   return { worker: remote.name, secret, version, url: door?.url ?? null };
 }

@@ -53,12 +53,15 @@ async function chooseFleet(
   const deployed = args.local ? undefined : readTarget(project, "deployed");
   if (deployed?.url !== undefined) return { kind: "deployed", url: deployed.url };
   const dev = readTarget(project, "dev");
-  if (dev?.url !== undefined && isRunning(dev)) return { kind: "dev", url: dev.url };
-  // Only the account knows the URL on a CI runner. Without a token there is no point in asking it.
-  if (!args.local && tokenFromEnvironment() !== undefined) {
-    const found = await (await import("../deploy/deployed.ts")).discoverUrl(project, signal);
+  const devUrl = dev && isRunning(dev) ? dev.url : undefined;
+  // Only the account knows the URL after `deploy --no-wait`, or on a CI runner. It is no use without a token.
+  const isCi = !args.local && devUrl === undefined && tokenFromEnvironment() !== undefined;
+  if (deployed !== undefined || isCi) {
+    const { discoverUrl } = await import("../deploy/deployed.ts");
+    const found = await discoverUrl(project, readHeaders(args.header), signal);
     if (found !== undefined) return { kind: "deployed", url: found };
   }
+  if (devUrl !== undefined) return { kind: "dev", url: devUrl };
   throw new FleetError(
     "unreachable",
     `This project has no running dev fleet${args.local ? "" : ", and no deployed one is saved here"}.`,

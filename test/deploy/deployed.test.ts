@@ -60,11 +60,26 @@ test("of wrangler's targets, only hosts that can be called are addresses", () =>
     "schedule: */5 * * * *",
     "Producer for jobs.queue",
   ];
-  expect(originsIn(targets)).toEqual([
+  expect(originsIn(targets, "/v1/fleet")).toEqual([
     "https://shop.team.workers.dev",
     "https://shop.example",
     "https://api.example",
   ]);
+});
+
+test.each([
+  ["shop.example/*", true],
+  ["shop.example*", true],
+  ["https://shop.example/_fleet/*", true],
+  ["shop.example/_f* (zone id: 1)", true],
+  ["shop.example/api/*", false],
+  ["shop.example/_fleet", false],
+  ["shop.example/_fleet/stats*", false],
+  ["shop.example", false],
+  ["shop.example (zone name: example)", false],
+  ["http://shop.example/*", false],
+])("the route %s leads to the admin path: %s", (route, leads) => {
+  expect(originsIn([route], "/_fleet")).toEqual(leads ? ["https://shop.example"] : []);
 });
 
 test.each(["/", "a b", "/a?b", "/../a"])("the admin path cannot be %j", (typed) => {
