@@ -23,6 +23,7 @@ export async function runGate(
       timeout,
       fleet,
       platform,
+      isAfterDeploy: conditions.expectVersion !== undefined,
       headers: readHeaders(args.header),
     };
     return await reporter.stage(`Checking ${target.name}`, (onProgress) =>

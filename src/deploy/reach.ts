@@ -3,10 +3,9 @@ import { FleetClient } from "../client/client.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
 import type { FleetStats } from "../protocol/stats.ts";
-import { pause } from "./watch.ts";
+import { CALL_TIMEOUT, pause, within } from "./patience.ts";
 
 const ASK_EVERY = SECOND / 2;
-const CALL_TIMEOUT = 10 * SECOND;
 
 export interface Door {
   url: string;
@@ -37,9 +36,9 @@ export async function reach({ url, tokens, headers }: Door, signal: AbortSignal)
   let refusal: unknown;
   // If the admin routes are elsewhere, this goes to the app. So no token is sent until a fleet has asked for one.
   for (const token of ["none", ...tokens]) {
-    const client = new FleetClient({ url, token, headers, signal, timeout: CALL_TIMEOUT });
+    const client = new FleetClient({ url, token, headers, signal });
     try {
-      return { client, token, stats: await client.stats() };
+      return { client, token, stats: await within(CALL_TIMEOUT, signal, (options) => client.stats(options)) };
     } catch (error) {
       if (!isRefusal(error)) throw error;
       refusal = error;

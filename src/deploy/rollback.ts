@@ -79,11 +79,20 @@ export async function followRollback(
     const conditionsOf = () => ({ expectVersion: to.id });
     const platform = followPlatform(remote);
     const verdict = await watchGate(
-      { client, conditionsOf, window: 0, timeout: options.timeout, platform, onProgress },
+      {
+        client,
+        conditionsOf,
+        window: 0,
+        timeout: options.timeout,
+        platform,
+        isAfterDeploy: true,
+        onProgress,
+      },
       signal,
     );
     if (verdict.outcome !== "passed") throw notReady(verdict, options.timeout);
-    return { url, fleets: await summarise(client) };
+    // The rollback has succeeded, whatever becomes of one more call.
+    return { url, fleets: await summarise(client).catch(() => null) };
   });
 }
 

@@ -4,8 +4,10 @@ import type { Conditions } from "../core/gate/conditions.ts";
 import type { Verdict } from "../core/gate/gate.ts";
 import { HOUR, MINUTE, SECOND } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
+import type { FleetStats } from "../protocol/stats.ts";
 import { followPlatform } from "./applications.ts";
 import type { GateSettings } from "./gate-report.ts";
+import { persist } from "./patience.ts";
 import type { RemoteWorker } from "./remote.ts";
 import { statsOfAll } from "./summary.ts";
 import { watchGate } from "./watch.ts";
@@ -23,6 +25,15 @@ export interface Trial {
   onProgress(text: string): void;
 }
 
+/** Another version may have other fleets. */
+async function fleetsOf({ client, version }: Trial): Promise<FleetStats[]> {
+  const fleets = await statsOfAll(client);
+  const other = fleets.find(({ gatewayVersion }) => gatewayVersion !== version);
+  if (!other) return fleets;
+  const hint = "`npx wrangler deployments status` shows what is live.";
+  throw new FleetError("no_data", `Version ${other.gatewayVersion} answers in place of ${version}.`, hint);
+}
+
 export async function judgeVersion(trial: Trial, signal: AbortSignal): Promise<Verdict> {
   const { client, version, headers, timeout, gate, onProgress } = trial;
   const isGated = (fleet: string): boolean => gate !== undefined && (gate.fleet ?? fleet) === fleet;
@@ -30,7 +41,7 @@ export async function judgeVersion(trial: Trial, signal: AbortSignal): Promise<V
     ...(isGated(fleet) && gate?.conditions),
     expectVersion: version,
   });
-  const fleets = gate ? await statsOfAll(client) : [];
+  const fleets = gate ? await persist(() => fleetsOf(trial), signal) : [];
   if (gate && !fleets.some(({ fleet }) => isGated(fleet))) {
     const hint = `It has ${fleets.map(({ fleet }) => fleet).join(", ")}.`;
     throw new FleetError("usage", `The Worker has no fleet ${quote(gate.fleet)} to judge.`, hint);
@@ -41,13 +52,21 @@ export async function judgeVersion(trial: Trial, signal: AbortSignal): Promise<V
     for (const { fleet, target, hold } of fleets) {
       if (!isGated(fleet) || target.minimum > 0 || hold !== null) continue;
       held.push(client.forFleet(fleet));
-      await client
-        .forFleet(fleet)
-        .warm({ count: 1, duration: Math.min(timeout || HOUR, HOUR) + (gate?.window ?? 0) + MINUTE });
+      const duration = Math.min(timeout || HOUR, HOUR) + (gate?.window ?? 0) + MINUTE;
+      await persist(() => client.forFleet(fleet).warm({ count: 1, duration }), signal);
     }
     const platform = followPlatform(trial.remote);
     return await watchGate(
-      { client, headers, conditionsOf, window: gate?.window ?? 0, timeout, platform, onProgress },
+      {
+        client,
+        headers,
+        conditionsOf,
+        window: gate?.window ?? 0,
+        timeout,
+        platform,
+        isAfterDeploy: true,
+        onProgress,
+      },
       signal,
     );
   } finally {

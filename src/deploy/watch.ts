@@ -1,13 +1,15 @@
 // Feeds a gate with readings of running fleets until it decides.
-import { setTimeout as sleep } from "node:timers/promises";
 import type { FleetClient } from "../client/client.ts";
 import { checkVersion, type FleetReading } from "../core/gate/conditions.ts";
 import { Gate, type GateRules, type Verdict } from "../core/gate/gate.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
+import type { FleetStats } from "../protocol/stats.ts";
+import { CALL_TIMEOUT, pause, within } from "./patience.ts";
 
 const READ_EVERY = SECOND;
-const READING_TIMEOUT = 15 * SECOND;
+/** Longer than the fleet waits for a container, so that an app that hangs is a failed probe and no lost reading. */
+const PROBE_CALL_TIMEOUT = 18 * SECOND;
 /** On top of the time that a request may spend in the queue. */
 const VISIT_TIMEOUT = 5 * SECOND;
 
@@ -15,6 +17,8 @@ export interface Watch extends GateRules {
   client: FleetClient;
   /** By default, every fleet of the Worker. */
   fleet?: string | undefined;
+  /** A new version may be spreading, so a gateway that lags can refuse the token or lack the path. */
+  isAfterDeploy: boolean;
   /** From `--header`, for the visits to the public URL that go with a probe. */
   headers?: Record<string, string> | undefined;
   /** Asked about fleets under the `default` scheduling policy. */
@@ -22,28 +26,37 @@ export interface Watch extends GateRules {
   onProgress(text: string): void;
 }
 
-export function pause(delay: number, signal: AbortSignal): Promise<void> {
-  return sleep(delay, undefined, { signal }).catch(() => signal.throwIfAborted());
-}
-
 export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verdict> {
   const gate = new Gate(watch, performance.now());
   const clients = new Map<string, FleetClient>();
   let hasRead = false;
 
-  async function readAll(options: { signal: AbortSignal }): Promise<FleetReading[]> {
+  const callTimeout = Math.min(CALL_TIMEOUT, Math.max(watch.timeout || Infinity, 5 * SECOND));
+  const readStats = (client: FleetClient): Promise<FleetStats> =>
+    within(callTimeout, signal, (options) => client.stats(options));
+
+  async function readAll(): Promise<FleetReading[]> {
     if (clients.size === 0) {
-      const { fleet, fleets } = await watch.client.stats(options);
+      const { fleet, fleets } = await readStats(watch.client);
       for (const name of watch.fleet === undefined ? fleets : [fleet])
         clients.set(name, watch.client.forFleet(name));
     }
-    return Promise.all(
+    const readings = await Promise.all(
       [...clients].map(async ([name, client]) => {
         const { probe } = watch.conditionsOf(name);
-        const probes = probe && (await client.probe({ path: probe.path }, options));
-        return { probes, stats: await client.stats(options) };
+        const probes =
+          probe &&
+          (await within(PROBE_CALL_TIMEOUT, signal, (options) =>
+            client.probe({ path: probe.path }, options),
+          ));
+        return { probes, stats: await readStats(client) };
       }),
     );
+    // The list may have come from a gateway that lags, and lack a new fleet.
+    const named = watch.fleet === undefined ? readings.flatMap(({ stats }) => stats.fleets) : [];
+    if (named.some((name) => !clients.has(name)))
+      throw new FleetError("unreachable", "The Worker's fleets have changed.");
+    return readings;
   }
 
   /** Probes go straight to the containers, so only this shows a Worker that throws. */
@@ -61,11 +74,8 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
   }
 
   async function step(): Promise<Verdict | undefined> {
-    const patience = AbortSignal.timeout(
-      Math.min(READING_TIMEOUT, Math.max(watch.timeout || Infinity, 5 * SECOND)),
-    );
     try {
-      const readings = await readAll({ signal: AbortSignal.any([signal, patience]) });
+      const readings = await readAll();
       for (const reading of readings) {
         const { schedulingPolicy, maxInstances, gatewayVersion } = reading.stats;
         // A fleet of an earlier release gives only its cap.
@@ -78,19 +88,17 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
       const verdict = gate.observe(readings, now);
       if (!verdict) watch.onProgress(describeProgress(gate, watch.window));
       return verdict;
-    } catch (error) {
+    } catch (failure) {
       signal.throwIfAborted();
-      const failure =
-        error === patience.reason
-          ? new FleetError("unreachable", "The fleet did not answer in time.")
-          : error;
       if (!(failure instanceof FleetError) || failure.code === "usage") throw failure;
+      const why = [failure.message, failure.hint].filter(Boolean).join(" ");
       // A wrong token or URL stays wrong. Later, the same error can come from a gateway that lags a deploy.
-      if (!hasRead && failure.code !== "unreachable") {
-        return gate.abandon([failure.message, failure.hint].filter(Boolean).join(" "), performance.now());
-      }
+      if (!hasRead && !watch.isAfterDeploy && failure.code !== "unreachable")
+        return gate.abandon(why, performance.now());
+      // Such a gateway may also have named a fleet that is gone.
+      clients.clear();
       watch.onProgress(failure.message);
-      return gate.miss(failure.message, performance.now());
+      return gate.miss(why, performance.now());
     }
   }
 

@@ -1,7 +1,10 @@
 // A gate on real sockets, against a scripted fleet.
-import { expect, test, vi } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { FleetClient } from "../../src/client/client.ts";
+import { reach } from "../../src/deploy/reach.ts";
+import { judgeVersion } from "../../src/deploy/trial.ts";
 import { watchGate } from "../../src/deploy/watch.ts";
+import { FleetError } from "../../src/protocol/errors.ts";
 import { containerOf, startStandIn, statsWith, TOKEN } from "../client/stand-in.ts";
 
 const signal = new AbortController().signal;
@@ -35,4 +38,48 @@ test("the platform is asked about a fleet under the default policy that knows no
   const { watch } = await scripted({ schedulingPolicy: "default", maxInstances: null });
   const platform = async () => ({ isDone: false, text: "1 instance on an old image" });
   expect((await watch({ expectVersion: "worker-new" }, { platform })).reason).toContain("old image");
+});
+
+test("one fault in each call does not fail a deploy's gate", async () => {
+  const { fleet, client } = await scripted({ target: { minimum: 0, containers: 0 } });
+  const failOnce = (method, code) => {
+    const answer = fleet.methods[method] ?? (() => fleet.stats);
+    fleet.methods[method] = vi.fn(answer).mockRejectedValueOnce(new FleetError(code, "It lags."));
+  };
+  fleet.methods.warm = fleet.methods.unwarm = () => ({});
+  failOnce("stats", "unreachable");
+  failOnce("warm", "unauthorized");
+  failOnce("probe", "not_found");
+  const gate = { conditions: PROBE, window: 0 };
+  const verdict = await judgeVersion(
+    { client, version: "worker-new", timeout: 0, gate, onProgress() {} },
+    signal,
+  );
+  expect([verdict.outcome, fleet.methods.warm.mock.calls.length]).toEqual(["passed", 2]);
+});
+
+test("an app that hangs on the probe fails the gate, since the call outlasts the fleet's own wait", async () => {
+  const { fleet, watch } = await scripted();
+  const { client } = await reach({ url: fleet.url, tokens: [TOKEN], headers: {} }, signal);
+  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+  const timeout = vi.spyOn(AbortSignal, "timeout").mockImplementation((delay) => {
+    const controller = new AbortController();
+    setTimeout(() => controller.abort(), delay);
+    return controller.signal;
+  });
+  // The RPC library sends its batch from a timer.
+  const ticker = setInterval(() => vi.advanceTimersByTime(1), 1);
+  onTestFinished(() => {
+    clearInterval(ticker);
+    timeout.mockRestore();
+    vi.useRealTimers();
+  });
+  fleet.methods.probe = () => {
+    vi.advanceTimersByTime(15_000);
+    return [{ id: "container-1", status: null, latency: 15_000, error: "timed out" }];
+  };
+  expect(await watch(PROBE, { client })).toMatchObject({
+    outcome: "failed",
+    reason: expect.stringContaining("container-1 did not answer"),
+  });
 });
