@@ -1,4 +1,4 @@
-// A named environment of a Worker that was there before its fleet. The tests share it, in order.
+// The deploy commands on a named environment. The tests share it, in order.
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { refusal, type StandIn, startCloudflare } from "./cloudflare/index.ts";
 import { fleetConfig, fleetFiles } from "./cloudflare/project.ts";
@@ -73,4 +73,20 @@ test("rollback and doctor find the environment's Worker", async () => {
   await run(["rollback", "--yes"]);
   expect(worker().live.id).toBe(before);
   expect((await run(["doctor"])).stdout).toContain(before);
+});
+
+test("a Worker that throws fails the gate, and across a migration the report says that it stays", async () => {
+  const before = worker().live.id;
+  project.write({
+    "wrangler.json": { ...config, migrations: [...migrations, { tag: "v2", new_sqlite_classes: ["Extra"] }] },
+    "index.js": `${String(files["index.js"]).replace("export default", "const fleet =")}
+export class Extra {}
+export default { fetch: (request, env) => request.url.includes("/_fleet/") ? fleet.fetch(request, env) : env.TYPO.fetch() };`,
+  });
+  const { stderr } = await run(["deploy", "--gate"], 3);
+  expect(stderr).toMatch(
+    /cannot roll it back.*the Worker answered 500.*STILL LIVE.*migration.*Deploy a fix/s,
+  );
+  expect(stderr).not.toContain("fleetctl rollback");
+  expect((await run(["rollback", before, "--yes"], 1)).stderr).toMatch(/stays live.*migration/);
 });

@@ -3,8 +3,9 @@ import { readTarget } from "../project/saved.ts";
 import { SECOND } from "../protocol/duration.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
 import type { DeployOptions, Progress } from "./deploy.ts";
+import { crossesMigration, GO_FORWARD, isMigrationRefusal, NO_WAY_BACK } from "./migrations.ts";
 import type { Plan } from "./plan.ts";
-import type { WorkerVersion } from "./remote.ts";
+import type { RemoteWorker, WorkerVersion } from "./remote.ts";
 import type { Reporter } from "./reporter.ts";
 import { followRollback } from "./rollback.ts";
 import { describeFleet, summarise } from "./summary.ts";
@@ -26,10 +27,17 @@ export async function aftermath(
   if (!plan) return { state: "Nothing was uploaded." };
   const previous = plan.live;
   const mayRollBack = options.gate !== undefined && !signal.aborted;
+  let ours: WorkerVersion | undefined;
   try {
     // Wrangler's failure says nothing of this: it uploads the Worker before it sees to the containers.
     const remote = mayRollBack ? plan.remote : plan.remote.under(AbortSignal.timeout(LOOK_PATIENCE));
-    report.liveVersion = (await remote.history())[0] ?? null;
+    const history = await remote.history();
+    report.liveVersion = history[0] ?? null;
+    ours =
+      report.version === null
+        ? await findOwnVersion(remote, history, plan)
+        : await remote.version(report.version);
+    report.version ??= ours?.id ?? null;
   } catch {
     if (stage === "upload") {
       report.liveVersion = null;
@@ -44,13 +52,13 @@ export async function aftermath(
       signal.aborted && stage === "upload" ? ", unless an upload that was under way still lands" : "";
     return { state: `${live === null ? "No version is live" : `Version ${live} is still live`}${late}.` };
   }
-  report.version ??= live;
   if (live !== report.version)
     return { state: `Another deploy has since made version ${live} live, and it stays.` };
-  if (mayRollBack && previous) return undo(plan, previous, report, options, reporter, signal);
+  if (mayRollBack && previous) return undo(plan, previous, ours, report, options, reporter, signal);
 
   const isFirst = options.gate !== undefined && !previous ? ", with no earlier one to go back to" : "";
-  const back = previous ? "`fleetctl rollback` goes back." : undefined;
+  const isOneWay = previous && ours && crossesMigration(ours, previous);
+  const back = previous && (isOneWay ? NO_WAY_BACK : "`fleetctl rollback` goes back.");
   if (stage === "upload") {
     const state = `The new Worker is live as version ${live}${isFirst}, but its containers or routes may not be up to date.`;
     return { state, next: ["Deploy again to finish.", back].filter(Boolean).join(" ") };
@@ -71,9 +79,24 @@ export async function aftermath(
   };
 }
 
+/** The first version since the plan that has its note. Later ones may have inherited it. */
+async function findOwnVersion(
+  remote: RemoteWorker,
+  history: string[],
+  { live, note }: Plan,
+): Promise<WorkerVersion | undefined> {
+  const end = history.indexOf(live?.id ?? "");
+  for (const id of history.slice(0, end === -1 ? undefined : end).toReversed()) {
+    const version = await remote.version(id);
+    if (version.note.id === note.id) return version;
+  }
+  return undefined;
+}
+
 async function undo(
   plan: Plan,
   previous: WorkerVersion,
+  ours: WorkerVersion | undefined,
   report: Progress["report"],
   options: DeployOptions,
   reporter: Reporter,
@@ -88,6 +111,8 @@ async function undo(
       plan.remote.activate(previous.id, `fleetctl deploy --gate: ${report.failedStage} failed`, true),
     );
   } catch (error) {
+    if (ours && isMigrationRefusal(error, ours, previous))
+      return { state: `Version ${ours.id} is STILL LIVE. ${NO_WAY_BACK}`, next: GO_FORWARD };
     return {
       state: `The rollback failed too, so version ${report.version} is STILL LIVE. ${why(error)}`,
       next: `Run ${again}.`,

@@ -13,6 +13,7 @@ import { type GateSettings, gateError } from "./gate-report.ts";
 import { fleetUrl, noAdminRoute, originsIn, routesOf } from "./origins.ts";
 import { type Plan, type PlanOptions, planLocally, planRemotely } from "./plan.ts";
 import { reachVersion } from "./reach.ts";
+import { NOTE_VAR } from "./release-note.ts";
 import type { Reporter } from "./reporter.ts";
 import { type FleetSummary, notReady, summarise } from "./summary.ts";
 import { ADMIN_SECRET } from "./tokens.ts";
@@ -107,13 +108,21 @@ async function runStages(
     await runWrangler({ args: [...local.args, "--dry-run"], account: undefined, onLine }, signal);
     return;
   }
-  const plan = await reporter.stage("Checking the account", () => planRemotely(local, options, signal));
+  const plan = signed(
+    await reporter.stage("Checking the account", () => planRemotely(local, options, signal)),
+  );
   const adminPath = plan.note.adminPath ?? DEFAULT_ADMIN_PATH;
   if (options.wait && options.url === undefined && !local.flags.hasRoutes)
     await checkRoutes(plan, local.config, adminPath);
   report.previousVersion = report.liveVersion = plan.live?.id ?? null;
   report.url = plan.door?.url ?? null;
   reporter.done(`Checked. Deploying ${plan.remote.name} to the account ${plan.remote.account}.`);
+  const migration = local.config.migrations.at(-1)?.tag;
+  if (options.gate && plan.live && migration !== undefined && migration !== plan.live.migrationTag) {
+    reporter.warn(
+      `This deploy applies the Durable Object migration ${migration}, so the gate cannot roll it back.`,
+    );
+  }
   saveNewToken(plan, reporter);
 
   progress.plan = plan;
@@ -154,6 +163,17 @@ async function runStages(
   // The deploy has succeeded, whatever becomes of one more call.
   report.fleets = await summarise(client).catch(() => null);
   for (const warning of report.fleets?.flatMap(({ warnings }) => warnings) ?? []) reporter.warn(warning);
+}
+
+/** Wrangler names no version when it fails, so the note has to tell ours from a colleague's. */
+function signed(plan: Plan): Plan {
+  const note = { ...plan.note, id: crypto.randomUUID() };
+  const flag = `--var=${NOTE_VAR}:`;
+  return {
+    ...plan,
+    note,
+    args: [...plan.args.filter((arg) => !arg.startsWith(flag)), flag + JSON.stringify(note)],
+  };
 }
 
 /** Routes turn workers.dev off, unless the config says otherwise. */

@@ -4,6 +4,8 @@ import * as v from "valibot";
 export const NOTE_VAR = "FLEETCTL_DEPLOY";
 
 const Note = v.object({
+  /** Of one run of `deploy`. A later version that keeps the vars has it too. */
+  id: v.optional(v.string()),
   adminPath: v.optional(v.string()),
   /** What was live before. Cloudflare's own history also counts rollbacks and changed secrets. */
   previous: v.optional(

@@ -14,6 +14,7 @@ import {
   remember,
   requireLive,
 } from "./deployed.ts";
+import { GO_FORWARD, isMigrationRefusal, NO_WAY_BACK } from "./migrations.ts";
 import { reachVersion } from "./reach.ts";
 import type { ApplicationMark } from "./release-note.ts";
 import type { RemoteWorker, WorkerVersion } from "./remote.ts";
@@ -96,13 +97,27 @@ export async function followRollback(
   });
 }
 
+/** What was live before the deploy that made `live`. */
+export async function versionBefore(remote: RemoteWorker, live: WorkerVersion): Promise<string | undefined> {
+  const history = await remote.history();
+  // A change of secrets inherits the note, and is no deploy. With keep_vars, a plain `wrangler deploy` does too, and is one.
+  for (let version = live; live.note.id !== undefined; ) {
+    const before = history[history.lastIndexOf(version.id) + 1];
+    const earlier = before === undefined ? undefined : await remote.version(before);
+    if (earlier?.note.id !== live.note.id) break;
+    if (!version.isSecretChange) return before;
+    version = earlier;
+  }
+  return live.note.previous?.version ?? history.find((id) => id !== live.id);
+}
+
 async function chooseVersion(
   remote: RemoteWorker,
   live: WorkerVersion,
   typed: string | undefined,
 ): Promise<string> {
   if (typed === undefined) {
-    const earlier = live.note.previous?.version ?? (await remote.history()).find((id) => id !== live.id);
+    const earlier = await versionBefore(remote, live);
     if (earlier !== undefined) return earlier;
     throw new FleetError(
       "not_found",
@@ -129,6 +144,21 @@ async function marksFor(remote: RemoteWorker, id: string): Promise<ApplicationMa
   return [];
 }
 
+async function activate(remote: RemoteWorker, to: WorkerVersion, reporter: Reporter): Promise<void> {
+  try {
+    await remote.activate(to.id, "fleetctl rollback", false);
+  } catch (error) {
+    const refusal =
+      error instanceof ApiRefusal && error.errors.find(({ code }) => code === SECRETS_HAVE_CHANGED);
+    if (!refusal) throw error;
+    const names = /changed: *(.+?)\.?$/s.exec(refusal.message ?? "")?.[1] ?? "some secrets";
+    await reporter.confirm(
+      `Version ${to.id} has other values for ${names}, and rolling back makes those valid again.`,
+    );
+    await remote.activate(to.id, "fleetctl rollback", true);
+  }
+}
+
 export async function rollBack(
   options: RestoreOptions & ProjectArgs & { version: string | undefined; dryRun: boolean },
   reporter: Reporter,
@@ -145,15 +175,9 @@ export async function rollBack(
     live.note.previous?.version === to.id ? live.note.previous.applications : await marksFor(remote, to.id);
   // Naming the live version again finishes a rollback that was cut short.
   if (to.id !== live.id) {
-    await remote.activate(to.id, "fleetctl rollback", false).catch(async (error: unknown) => {
-      const refusal =
-        error instanceof ApiRefusal && error.errors.find(({ code }) => code === SECRETS_HAVE_CHANGED);
-      if (!refusal) throw error;
-      const names = /changed: *(.+?)\.?$/s.exec(refusal.message ?? "")?.[1] ?? "some secrets";
-      await reporter.confirm(
-        `Version ${to.id} has other values for ${names}, and rolling back makes those valid again.`,
-      );
-      await remote.activate(to.id, "fleetctl rollback", true);
+    await activate(remote, to, reporter).catch((cause: unknown) => {
+      if (!isMigrationRefusal(cause, live, to)) throw cause;
+      throw new FleetError("failed", `Version ${live.id} stays live. ${NO_WAY_BACK}`, GO_FORWARD, { cause });
     });
   }
   reporter.done(`${remote.name} is on version ${to.id}.`);

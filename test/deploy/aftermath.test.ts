@@ -6,11 +6,14 @@ import { FleetError } from "../../src/protocol/errors.ts";
 const reporter = { stage: (_text, work) => work() };
 const refused = () => Promise.reject(new FleetError("failed", "Cloudflare said no."));
 
+const NOTES = { new: "ours", copy: "ours", theirs: "theirs" };
+
 async function ending({ stage = "gate", history = async () => ["new"], live = { id: "old" }, signal }) {
-  const remote = { history, activate: vi.fn(refused), under: () => remote };
+  const read = async (id) => ({ id, note: { id: NOTES[id] } });
+  const remote = { history, version: read, activate: vi.fn(refused), under: () => remote };
   const version = stage === "upload" ? null : "new";
   const report = { version, liveVersion: version ?? "old", rolledBack: false };
-  const progress = { stage, report, plan: { remote, live: live ?? undefined } };
+  const progress = { stage, report, plan: { remote, note: { id: "ours" }, live: live ?? undefined } };
   const { state, next } = await aftermath(
     progress,
     { gate: {} },
@@ -34,6 +37,21 @@ test("somebody else's later deploy is not rolled back", async () => {
 
 test("a version that went live in an upload that then failed is rolled back too", async () => {
   expect((await ending({ stage: "upload" })).rollbacks).toBe(1);
+});
+
+test.each([
+  [["theirs", "old"], null],
+  [["copy", "new", "old"], "new"],
+])("after a failed upload, a version that somebody else made is not rolled back: %j", async (ids, ours) => {
+  const { text, report, rollbacks } = await ending({ stage: "upload", history: async () => ids });
+  expect(text).toContain(`Another deploy has since made version ${ids[0]} live`);
+  expect([report.version, rollbacks]).toEqual([ours, 0]);
+});
+
+test("no rollback is advised across a migration", async () => {
+  const { text } = await ending({ live: { id: "old", migrationTag: "v0" }, signal: AbortSignal.abort() });
+  expect(text).toContain("does not roll back across a Durable Object migration");
+  expect(text).not.toContain("fleetctl rollback");
 });
 
 test("if the account cannot be asked after a failed upload, the new Worker may be live", async () => {

@@ -68,10 +68,15 @@ function noData(name: string, wanted: string, measured: string): Finding {
   return { name, status: "no-data", wanted, measured, value: null };
 }
 
-export function checkVersion(
-  { gatewayVersion, workerVersion, version, rollout }: FleetStats,
-  id: string,
-): Finding {
+/** Why the coordinator cannot take up the Worker version that answers, unless that is only still spreading. */
+export function unusableClass({ warnings }: FleetStats): string | undefined {
+  return warnings.find(
+    (text) => /container class.* cannot be used/.test(text) && !/deploy is under way/.test(text),
+  );
+}
+
+export function checkVersion(stats: FleetStats, id: string): Finding {
+  const { gatewayVersion, workerVersion, version, rollout } = stats;
   const matches = (found: string | null | undefined): boolean => found?.startsWith(id) ?? false;
   // A halted rollout still names the version that was asked for, and has a check of its own.
   const containers = rollout?.to ?? version;
@@ -79,6 +84,8 @@ export function checkVersion(
   if (gatewayVersion === null) {
     return noData("version", id, `container version ${version}; the Worker has no version_metadata binding`);
   }
+  const obstacle = matches(gatewayVersion) && !matches(workerVersion) && unusableClass(stats);
+  if (obstacle) return finding("version", false, id, obstacle.replace(/\.$/, ""));
   const behind = workerVersion === gatewayVersion ? "" : `, its coordinator on ${workerVersion}`;
   const holds = matches(gatewayVersion) && matches(workerVersion);
   return finding("version", holds, id, `Worker version ${gatewayVersion}${behind}`);

@@ -17,12 +17,15 @@ import {
   type Finding,
   type FleetReading,
   judgedContainers,
+  unusableClass,
 } from "./conditions.ts";
 
 /** Fewer than a canary needs to pass, so that a bad version is caught before it replaces anything. */
 const HOPELESS_AFTER_PROBES = 3;
 /** More, since a visit can meet a gateway that still has the last version, and that may be the broken one. */
 const HOPELESS_AFTER_VISITS = 5;
+/** The coordinator tries to read the class every few seconds, and one try can fail by chance. */
+const HOPELESS_AFTER_UNUSABLE = 10;
 
 interface Judgement {
   /** Conditions on how the fleet is now. */
@@ -43,6 +46,7 @@ export class FleetJudge {
   #failedProbes = 0;
   #worker: Finding | undefined;
   #failedVisits = 0;
+  #unusableReadings = 0;
   #inheritedRetry: number | null | undefined;
   /** By the coordinator's clock. Crashes before this are not the gate's business. */
   #watchingSince: number | undefined;
@@ -62,6 +66,9 @@ export class FleetJudge {
     this.#failedProbes = isOnVersion && probed?.status === "failed" ? this.#failedProbes + 1 : 0;
     this.#count(stats, probes, isInWindow);
     this.#judgeVisit(reading, isOnVersion);
+    const isUnusable =
+      !isOnVersion && stats.gatewayVersion?.startsWith(expectVersion ?? "") && unusableClass(stats);
+    this.#unusableReadings = isUnusable ? this.#unusableReadings + 1 : 0;
     const crashes = checkCrashes(this.#crashesThatCount(reading), stats);
 
     const levels = [
@@ -85,8 +92,9 @@ export class FleetJudge {
       stats.rollout?.phase === "halted" ||
       this.#failedVisits >= HOPELESS_AFTER_VISITS ||
       this.#failedProbes >= HOPELESS_AFTER_PROBES;
+    const isHopeless = isOnVersion ? isBroken : this.#unusableReadings >= HOPELESS_AFTER_UNUSABLE;
     const isOnImage = !reading.platform || reading.platform.isDone === true;
-    return { levels, totals, isOnVersion: isOnVersion && isOnImage, isHopeless: isOnVersion && isBroken };
+    return { levels, totals, isOnVersion: isOnVersion && isOnImage, isHopeless };
   }
 
   /** A container may have left between its probe and the stats. The platform's old ones look like new ones. */

@@ -166,6 +166,18 @@ describe("failing early", () => {
     expect([verdict.outcome, verdict.second]).toEqual(["failed", 2]);
   });
 
+  test.each([
+    ['The class has no image "nope".', 9, /no image "nope"/],
+    ["A deploy is under way: it runs Worker version worker-old.", 60, /coordinator on worker-old/],
+  ])("names the cause if the container class cannot be used: %s", (cause, second, reason) => {
+    const warnings = [`The container class of this Worker version cannot be used. ${cause}`];
+    expect(judge(NEW, () => ({ workerVersion: "worker-old", warnings }))).toMatchObject({
+      outcome: "failed",
+      second,
+      reason: expect.stringMatching(reason),
+    });
+  });
+
   test("does not blame the expected version for the last one's halt", () => {
     const old = { gatewayVersion: "worker-old", workerVersion: "worker-old", rollout: rollout("halted") };
     expect(judge(NEW, (second) => (second < 5 ? old : {})).outcome).toBe("passed");

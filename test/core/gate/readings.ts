@@ -32,6 +32,7 @@ export function reading({ probes, platform, visit, ...changes } = {}) {
     queue: { length: 0 },
     traffic: noTraffic(),
     counters: { rejected: 0 },
+    warnings: [],
     trouble: null,
     rollout: null,
     ...changes,
