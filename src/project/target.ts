@@ -2,6 +2,7 @@
 import { adminUrl } from "../client/address.ts";
 import { FleetClient } from "../client/client.ts";
 import { FleetError } from "../protocol/errors.ts";
+import { Output } from "../ui/output.ts";
 import { findProject, type Project, type ProjectArgs } from "./locate.ts";
 import { isRunning, readTarget, tokenFromEnvironment } from "./saved.ts";
 
@@ -23,6 +24,11 @@ export async function connect(args: TargetArgs, signal: AbortSignal): Promise<Ta
   const project = findProject(args);
   const { kind, url } = await chooseFleet(args, project, signal);
   const { origin } = adminUrl(url);
+  if (args.local && kind === "url") {
+    new Output(false).warn(
+      `FLEETCTL_URL overrules --local, so this goes to ${origin}. Unset it to use the dev fleet.`,
+    );
+  }
   const token = tokenFromEnvironment() ?? savedToken(project, origin);
   const client = new FleetClient({
     url,
