@@ -130,7 +130,10 @@ async function runStages(
   const run = { args: plan.args, secrets: plan.secrets, account: plan.remote.account, onLine };
   const { version, targets } = await reporter.stage("Uploading with wrangler", () => upload(run, signal));
   report.version = report.liveVersion = version;
-  const url = chooseUrl(plan, options, originsIn(targets, adminPath));
+  const named = originsIn(targets, adminPath);
+  // Wrangler names only the config's addresses, and the account may have others.
+  const origins = named.length > 0 ? named : await plan.remote.origins(adminPath).catch(() => []);
+  const url = chooseUrl(plan, options, origins);
   report.url = url ?? null;
   remember(plan, plan.secrets?.[ADMIN_SECRET] ? { token: plan.token } : {});
   if (options.url === undefined) forgetOtherUrl(plan, url);

@@ -93,7 +93,7 @@ test("a Worker's addresses are workers.dev, then its custom domains, then its ro
     { worker: "shop" },
     never,
   );
-  expect(await remote.origins("/_fleet")).toEqual([
+  expect(await remote.origins("/v1/fleet")).toEqual([
     "https://shop.team.workers.dev",
     "https://shop.example",
     "https://api.example",
