@@ -19,9 +19,7 @@ async function run(args: string[], code = 0) {
   const env = { ...cloudflare.env, NO_COLOR: undefined, FORCE_COLOR: "1" };
   const result = await project.fleetctl([...args, "--env", "staging"], env);
   expect(result.code, result.stderr).toBe(code);
-  // Wrangler's library prints this one itself as it loads, since the stand-in is reached by a proxy.
-  const stderr = result.stderr.replace(/^.*Proxy environment variables detected.*$/m, "");
-  expect(result.stdout + stderr).not.toMatch(/\p{Cc}\[|\\u001b/u);
+  expect(result.stdout + result.stderr).not.toMatch(/\p{Cc}\[|\\u001b/u);
   return result;
 }
 

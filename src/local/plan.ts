@@ -56,7 +56,7 @@ export async function makePlan(options: DevOptions): Promise<Plan> {
   const shortfall = findShortfall(compatibilityWith(options.wranglerArgs, config));
   if (shortfall) throw new FleetError("invalid_config", shortfall.message, shortfall.fix);
   const vars = { ...maxInstancesVars(config), ...given };
-  const all = { ...(await projectVars(project, config, flags.envFiles)), ...vars };
+  const all = { ...projectVars(project, config, flags.envFiles), ...vars };
   checkSettings(config, all);
   return {
     project,

@@ -3,6 +3,7 @@ import type { WranglerConfig } from "../project/config.ts";
 import type { Vars } from "../project/fleets.ts";
 import type { Project } from "../project/locate.ts";
 import { tokenFromEnvironment } from "../project/saved.ts";
+import { withWrangler } from "../project/wrangler-library.ts";
 import { FleetError, messageOf, quote } from "../protocol/errors.ts";
 
 export function readVarFlags(flags: string[]): Record<string, string> {
@@ -22,14 +23,11 @@ export function readVarFlags(flags: string[]): Record<string, string> {
 }
 
 /** The config's vars under those of .dev.vars or .env, by wrangler's own rules. */
-export async function projectVars(
-  project: Project,
-  config: WranglerConfig,
-  envFiles: string[] | undefined,
-): Promise<Vars> {
-  const { unstable_getVarsForDev } = await import("wrangler");
+export function projectVars(project: Project, config: WranglerConfig, envFiles: string[] | undefined): Vars {
   try {
-    const bindings = unstable_getVarsForDev(project.configPath, envFiles, config.vars, project.env, true);
+    const bindings = withWrangler((wrangler) =>
+      wrangler.unstable_getVarsForDev(project.configPath, envFiles, config.vars, project.env, true),
+    );
     return Object.fromEntries(Object.entries(bindings).map(([name, { value }]) => [name, value]));
   } catch (cause) {
     const message = `Wrangler cannot read the local vars. ${messageOf(cause)}`;

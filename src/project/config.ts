@@ -2,6 +2,7 @@ import path from "node:path";
 import type { Unstable_Config } from "wrangler";
 import { FleetError } from "../protocol/errors.ts";
 import type { Project } from "./locate.ts";
+import { withWrangler } from "./wrangler-library.ts";
 
 /** A config as wrangler sees it: one environment, with defaults filled in and paths made absolute. */
 export type WranglerConfig = Unstable_Config;
@@ -15,7 +16,7 @@ export interface ReadOptions {
   followRedirect?: boolean;
 }
 
-/** Reads the project's config with wrangler's own reader, which takes a second or so to load. */
+/** Reads the project's config with wrangler's own reader. */
 export async function readConfig(project: Project, options: ReadOptions = {}): Promise<WranglerConfig> {
   const config = await read(project, options);
   if (options.followRedirect) await requireBuild(project, config);
@@ -40,11 +41,10 @@ async function requireBuild(project: Project, config: WranglerConfig): Promise<v
 }
 
 async function read(project: Project, options: ReadOptions): Promise<WranglerConfig> {
-  const { unstable_readConfig } = await import("wrangler");
   // Wrangler follows a redirect only when it looks for the config itself, starting beside `script`.
   const where = options.followRedirect ? { script: project.configPath } : { config: project.configPath };
   try {
-    return quietly(() =>
+    return withWrangler(({ unstable_readConfig }) =>
       unstable_readConfig(
         { ...where, env: project.env ?? "" },
         { hideWarnings: true, useRedirectIfAvailable: true },
@@ -53,17 +53,5 @@ async function read(project: Project, options: ReadOptions): Promise<WranglerCon
   } catch (error) {
     const { configError } = await import("./config-error.ts");
     throw configError(project.configPath, error);
-  }
-}
-
-/** Wrangler announces a redirect on stdout, which is for results. */
-function quietly<T>(work: () => T): T {
-  const level = process.env.WRANGLER_LOG;
-  process.env.WRANGLER_LOG = "none";
-  try {
-    return work();
-  } finally {
-    if (level === undefined) delete process.env.WRANGLER_LOG;
-    else process.env.WRANGLER_LOG = level;
   }
 }

@@ -5,6 +5,7 @@ import { parse } from "jsonc-parser";
 import { FleetError, messageOf, quote } from "../../protocol/errors.ts";
 import { readConfig } from "../config.ts";
 import { findProject, type Project } from "../locate.ts";
+import { withWrangler } from "../wrangler-library.ts";
 import { draftBeside, shown } from "./changes.ts";
 import { Draft } from "./draft.ts";
 import { readTemplate } from "./template-files.ts";
@@ -40,8 +41,10 @@ export async function openExisting(project: Project): Promise<Draft> {
     const hint = "Move it to Workers first, or run `fleetctl init FOLDER` for a Worker of its own.";
     throw new FleetError("failed", `${config} is a Pages project, which cannot have containers.`, hint);
   }
-  const { experimental_readRawConfig } = await import("wrangler");
-  const draft = new Draft(project, experimental_readRawConfig({ config: project.configPath }).rawConfig);
+  const { rawConfig } = withWrangler((wrangler) =>
+    wrangler.experimental_readRawConfig({ config: project.configPath }),
+  );
+  const draft = new Draft(project, rawConfig);
   if (project.env !== undefined && !definedEnvironments.includes(project.env)) {
     const others = definedEnvironments.length > 0 ? `, beside ${definedEnvironments.join(", ")}` : "";
     draft.warnings.push(
