@@ -13,7 +13,6 @@ import { type GateSettings, gateError } from "./gate-report.ts";
 import { fleetUrl, noAdminRoute, originsIn, routesOf } from "./origins.ts";
 import { type Plan, type PlanOptions, planLocally, planRemotely } from "./plan.ts";
 import { reachVersion } from "./reach.ts";
-import { NOTE_VAR } from "./release-note.ts";
 import type { Reporter } from "./reporter.ts";
 import { type FleetSummary, notReady, summarise } from "./summary.ts";
 import { ADMIN_SECRET } from "./tokens.ts";
@@ -108,9 +107,7 @@ async function runStages(
     await runWrangler({ args: [...local.args, "--dry-run"], account: undefined, onLine }, signal);
     return;
   }
-  const plan = signed(
-    await reporter.stage("Checking the account", () => planRemotely(local, options, signal)),
-  );
+  const plan = await reporter.stage("Checking the account", () => planRemotely(local, options, signal));
   const adminPath = plan.note.adminPath ?? DEFAULT_ADMIN_PATH;
   if (options.wait && options.url === undefined && !local.flags.hasRoutes)
     await checkRoutes(plan, local.config, adminPath);
@@ -166,17 +163,6 @@ async function runStages(
   // The deploy has succeeded, whatever becomes of one more call.
   report.fleets = await summarise(client).catch(() => null);
   for (const warning of report.fleets?.flatMap(({ warnings }) => warnings) ?? []) reporter.warn(warning);
-}
-
-/** Wrangler names no version when it fails, so the note has to tell ours from a colleague's. */
-function signed(plan: Plan): Plan {
-  const note = { ...plan.note, id: crypto.randomUUID() };
-  const flag = `--var=${NOTE_VAR}:`;
-  return {
-    ...plan,
-    note,
-    args: [...plan.args.filter((arg) => !arg.startsWith(flag)), flag + JSON.stringify(note)],
-  };
 }
 
 /** Routes turn workers.dev off, unless the config says otherwise. */

@@ -1,6 +1,7 @@
 // A project's deployed Worker, from what is saved here and what the account knows.
 import { adminUrl } from "../client/address.ts";
 import { readConfig, type WranglerConfig } from "../project/config.ts";
+import { wranglerVariable } from "../project/env-files.ts";
 import type { Project } from "../project/locate.ts";
 import {
   readTarget,
@@ -53,7 +54,9 @@ export async function openDeployed(
 ): Promise<Deployed> {
   const config = given ?? (await readConfig(project));
   const saved = readTarget(project, "deployed") ?? {};
-  const name = { worker: saved.worker ?? workerNameOf(config), lastAccount: saved.account };
+  const worker =
+    saved.worker ?? wranglerVariable("WRANGLER_CI_OVERRIDE_NAME", project) ?? workerNameOf(config);
+  const name = { worker, lastAccount: saved.account };
   const remote = await openRemote(findLogin(project), config, name, signal);
   return { project, remote, live: await remote.live(), saved: belongsTo(saved, remote) ? saved : {} };
 }

@@ -1,6 +1,5 @@
 // The credentials that wrangler would use.
-import { readFileSync } from "node:fs";
-import { parseEnv } from "node:util";
+import { envFilesOf, readEnvFile } from "../project/env-files.ts";
 import type { Project } from "../project/locate.ts";
 import { FleetError } from "../protocol/errors.ts";
 import { spawnWrangler } from "./wrangler.ts";
@@ -25,21 +24,13 @@ export interface Login {
   credentials(signal: AbortSignal): Promise<Credentials>;
 }
 
-function readEnvFile(file: string): Variables {
-  try {
-    return parseEnv(readFileSync(file, "utf8"));
-  } catch {
-    return {};
-  }
-}
-
 /** `envFiles` and `profile` are wrangler's `--env-file` and `--profile`. */
 export function findLogin(
   { env, configPath }: Project,
   { envFiles, profile }: { envFiles?: string[] | undefined; profile?: string | undefined } = {},
 ): Login {
-  const usual = [".env", ".env.local", ...(env === undefined ? [] : [`.env.${env}`, `.env.${env}.local`])];
-  const variables: Variables = Object.assign({}, ...(envFiles ?? usual).map(readEnvFile), process.env);
+  const written = envFilesOf({ env, envFiles }).map((file) => readEnvFile(file).variables);
+  const variables: Variables = Object.assign({}, ...written, process.env);
   const args = [
     `--config=${configPath}`,
     `--env=${env ?? ""}`,

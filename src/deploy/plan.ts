@@ -168,6 +168,8 @@ export async function planRemotely(
     uploaded === undefined ? await liveToken(deployed, door, options, signal) : checkedToken(uploaded);
   const hasCaps = Object.keys(maxInstancesVars(config)).length > 0;
   const note: ReleaseNote = {
+    // Wrangler names no version when it fails, so this has to tell ours from a colleague's.
+    id: crypto.randomUUID(),
     adminPath:
       local.adminPath ?? (door ? adminUrl(door.url).pathname : live?.note.adminPath) ?? DEFAULT_ADMIN_PATH,
     previous: live && { version: live.id, applications: hasCaps ? await markApplications(remote, live) : [] },

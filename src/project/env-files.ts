@@ -11,16 +11,20 @@ export interface EnvFileArgs {
   envFiles?: string[] | undefined;
 }
 
+/** Later ones win. */
+export function envFilesOf({ env, envFiles }: EnvFileArgs): string[] {
+  return envFiles ?? [".env", ".env.local", ...(env ? [`.env.${env}`, `.env.${env}.local`] : [])];
+}
+
 /** A variable as a wrangler that is started in `folder` sees it. An empty one counts as none. */
 export function wranglerVariable(
   name: string,
-  { env, envFiles }: EnvFileArgs,
+  args: EnvFileArgs,
   folder: string = process.cwd(),
 ): string | undefined {
   if (process.env[name]) return process.env[name];
-  const usual = [".env", ".env.local", ...(env ? [`.env.${env}`, `.env.${env}.local`] : [])];
   const written: Record<string, string> = {};
-  for (const file of envFiles ?? usual) {
+  for (const file of envFilesOf(args)) {
     const { variables, isUtf8 } = readEnvFile(path.resolve(folder, file));
     if (isUtf8) Object.assign(written, variables);
     else if (name in variables) {
