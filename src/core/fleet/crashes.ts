@@ -10,11 +10,8 @@ const MOST_KEPT = 20;
 const CONTAINERS_PER_CHANCE_CRASH = 10;
 const SIGTERM_EXIT_CODES = [0, 143];
 
-/** Not stored, like the counters. */
-const logs = new WeakMap<FleetState, Crash[]>();
-
 export function recentCrashes(state: FleetState): Crash[] {
-  return (logs.get(state) ?? []).filter(({ at }) => state.now - at < KEPT_FOR);
+  return state.crashes.filter(({ at }) => state.now - at < KEPT_FOR);
 }
 
 export function noteCrash(state: FleetState, { id, record }: Member, { code, message }: Exit): void {
@@ -23,7 +20,7 @@ export function noteCrash(state: FleetState, { id, record }: Member, { code, mes
   if (record.owner !== null && code === 0) return;
   if (state.version?.launch.image === undefined && SIGTERM_EXIT_CODES.includes(code ?? -1)) return;
   const crash = { container: id, version: record.version, at: state.now, message, exitCode: code };
-  logs.set(state, [...recentCrashes(state), crash].slice(-MOST_KEPT));
+  state.crashes = [...recentCrashes(state), crash].slice(-MOST_KEPT);
 }
 
 /** One crash may be chance, as when a host restarts, and so may a few in a large fleet. */

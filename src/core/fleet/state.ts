@@ -1,7 +1,7 @@
 import { SECOND } from "../../protocol/duration.ts";
 import type { EventType, FleetEvent } from "../../protocol/events.ts";
 import type { Settings } from "../../protocol/settings.ts";
-import type { Decision } from "../../protocol/stats.ts";
+import type { Crash, Decision } from "../../protocol/stats.ts";
 import type { Version } from "../messages.ts";
 import { Sequence } from "../sequence.ts";
 import { type Configuration, configure, type Deployment } from "./configuration.ts";
@@ -29,6 +29,8 @@ export class FleetState implements Judge {
   /** The time of the call being handled. */
   now: number;
   lastEjectionAt = Number.NEGATIVE_INFINITY;
+  /** Not stored, like the counters. */
+  crashes: Crash[] = [];
   #effects: FleetEffect[] = [];
   #isDirty = false;
   readonly #changedMembers = new Map<number, MemberRecord | null>();

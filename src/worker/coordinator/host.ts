@@ -62,6 +62,7 @@ export class CoordinatorHost {
     } catch (error) {
       const cause =
         error instanceof FleetError ? [error.message, error.hint].join(" ").trim() : messageOf(error);
+      // The gate knows this warning by its words.
       const warning = `The container class of this Worker version cannot be used. ${cause}`;
       if (this.warnings[0] !== warning) console.error({ fleet: this.definition.name, message: warning });
       this.warnings = [warning];
