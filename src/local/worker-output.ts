@@ -3,8 +3,12 @@ import { type FleetEvent, isLifecycleEvent } from "../protocol/events.ts";
 
 export type LoggedEvent = FleetEvent & { fleet: string };
 
-/** Wrangler's ready line, which comes too early, and its log of fleetctl's own requests. */
+/** Workerd's note to its own developers, when an alarm that fell due while `dev` was stopped has been moved. */
+const ALARM_MOVED = "NOSENTRY SQLite alarm handler canceled";
+
+/** Also wrangler's ready line, which comes too early, and its log of fleetctl's own requests. */
 export function isNoise(line: string, adminPath: string): boolean {
+  if (line.includes(ALARM_MOVED)) return true;
   const [source, word, target] = line.split(" ");
   return source === "[wrangler:info]" && (word === "Ready" || Boolean(target?.startsWith(`${adminPath}/`)));
 }
