@@ -209,9 +209,13 @@ test("a var that was deleted after init does not come back", async () => {
 });
 
 test("a result that wrangler refuses is not written", async () => {
-  const project = workerWith({ name: undefined });
+  const project = workerWith({
+    containers: [{ name: "shop-app", class_name: "Old", image: "docker.io/library/nginx:1" }],
+    durable_objects: { bindings: [{ name: "OLD", class_name: "Old" }] },
+    migrations: [{ tag: "v1", new_sqlite_classes: ["Old"] }],
+  });
   const before = project.snapshot();
-  await expect(project.init()).rejects.toThrow(/wrangler\.jsonc.*top level "name"/);
+  await expect(project.init()).rejects.toThrow(/wrangler\.jsonc.*more than one container named/);
   expect(project.snapshot()).toEqual(before);
 });
 
