@@ -30,7 +30,6 @@ export interface RouteOptions {
   port?: number | undefined;
 }
 
-type Onward = RequestInit & { headers: Headers };
 /** `isBroken`: the result stands, but the object is not to be trusted with the next request. */
 type Admission<T> = { admitted: T; isBroken?: boolean };
 type Attempt<T> = (container: ContainerApi, pass: Pass, id: string) => Promise<Admission<T> | Refusal>;
@@ -55,14 +54,14 @@ export class Gateway {
       const session =
         sessionId === undefined ? await sessionOf(request, url, this.#definition) : checkedSession(sessionId);
       const headers = headersForApp(request, url, env, this.#definition);
-      const init = await onward(request, headers);
+      const init = { headers, body: await heldBody(request), redirect: "manual" };
       // A WebSocket stays for long, so it is worth a call to put it in the best place.
       const mayUseRoutes = session !== undefined || !isUpgrade(request);
       return await this.#reach(
         env,
         session,
         mayUseRoutes,
-        this.#sender(env, request.url, init, port === undefined ? port : readPort(port)),
+        this.#sender(env, request, init, port === undefined ? port : readPort(port)),
       );
     } catch (error) {
       if (error instanceof NoContainerError) return error.toResponse();
@@ -86,17 +85,22 @@ export class Gateway {
     );
   }
 
-  #sender(env: Env, url: string, init: Onward, port: number | undefined): Attempt<Response> {
+  #sender(
+    env: Env,
+    request: Request,
+    init: RequestInit & { headers: Headers },
+    port: number | undefined,
+  ): Attempt<Response> {
     this.#seal ??= sealOf(env, this.#definition);
     const seal = this.#seal;
-    const isStream = init.body instanceof ReadableStream;
+    const isStream = request.body !== null && init.body === undefined;
     return async (container, pass, id) => {
       const held = isStream ? await container.fleetHold(pass).catch(asRefusal) : pass;
       if ("refused" in held) return held;
       init.headers.set(ENVELOPE_HEADER, headerJson({ ...held, seal, port } satisfies Envelope));
       let response: Response;
       try {
-        response = await container.fetch(url, init);
+        response = await container.fetch(request, init);
       } catch (error) {
         // It may have reached the app, so it is never sent again.
         return { admitted: brokenExchange(id, error), isBroken: !isOverloaded(error) };
@@ -141,16 +145,10 @@ export class Gateway {
   }
 }
 
-/** A small body is held, so that it can be sent elsewhere after a refusal. */
-async function onward(request: Request, headers: Headers): Promise<Onward> {
-  const init = { headers, redirect: "manual", signal: request.signal };
-  if (isGetWithBody(request)) return new Request(request, init);
-  const isSmall = (declaredLength(request.headers) ?? Infinity) <= SMALL_BODY;
-  return {
-    ...init,
-    method: request.method,
-    body: request.body && isSmall ? await request.arrayBuffer() : request.body,
-  };
+/** A small body is held, so that it can be sent elsewhere after a refusal. Any other goes on as a stream. */
+async function heldBody(request: Request): Promise<ArrayBuffer | undefined> {
+  const isSmall = request.body !== null && (declaredLength(request.headers) ?? Infinity) <= SMALL_BODY;
+  return isSmall && !isGetWithBody(request) ? request.arrayBuffer() : undefined;
 }
 
 /** For calls that the app never sees, and that are therefore safe to make again. */

@@ -63,7 +63,7 @@ export interface Description extends Caller {
 export type ProbeAnswer = Pick<ProbeResult, "status" | "latency" | "error">;
 
 export interface ContainerApi {
-  fetch(url: string, init: RequestInit): Promise<Response>;
+  fetch(request: Request, init: RequestInit): Promise<Response>;
   fleetOrders(orders: Orders): Promise<Report>;
   /** Takes a slot before a body is sent that could not be sent again. */
   fleetHold(pass: Pass): Promise<{ hold: string } | Refusal>;

@@ -23,9 +23,10 @@ function scripted({ place, answer = () => undefined }) {
     },
   };
   const container = (name: string) => ({
-    async fetch(url, init) {
-      const body = await new Request(url, init).text();
-      calls.requests.push({ name, body });
+    async fetch(request, init) {
+      const sent = new Request(request, init);
+      const body = await sent.text();
+      calls.requests.push({ name, body, signal: sent.signal });
       return (await answer(calls.requests.length)) ?? new Response(`${name} got ${body}`);
     },
   });
@@ -60,6 +61,14 @@ describe("the gateway", () => {
     });
     expect(await (await send("?sessionId=a", withBody)).text()).toBe("scripted/container-2 got hello");
     expect(calls.placements[1]).toMatchObject([{ session: "a", refusal: { id: "container-1" } }]);
+  });
+
+  test("passes on the signal that Worker code gave its request", async () => {
+    const { calls, send } = scripted({});
+    const controller = new AbortController();
+    await send("", { ...withBody, signal: controller.signal });
+    controller.abort();
+    expect(calls.requests[0].signal.aborted).toBe(true);
   });
 
   test("gives up on containers that all refuse", async () => {

@@ -12,8 +12,6 @@ type Reader = ReadableStreamDefaultReader<Uint8Array>;
 
 interface Flow {
   reader: Reader;
-  /** A chunk that has been read already. */
-  first?: Uint8Array | undefined;
   length: number | undefined;
   from: "app" | "client";
   onEnd(): void;
@@ -79,22 +77,21 @@ export class Exchange {
     return this.#pump({ reader, length, from: "client", onEnd: () => {} });
   }
 
-  async #download({ status, body, headers }: Response): Promise<BodyInit | null> {
+  async #download(response: Response): Promise<BodyInit | null> {
+    const { status, body, headers } = response;
     const length = declaredLength(headers);
-    const reader: Reader | undefined = body?.getReader();
-    // Most small answers come in one piece, and need no stream.
-    const first = reader && length !== undefined && length <= SMALL_BODY ? await reader.read() : undefined;
-    this.#slot.answered(status);
-    if (reader === undefined || first?.done || (first && first.value.length === length)) {
-      this.#slot.release();
-      return first?.value ?? null;
+    if (body !== null && (length ?? Infinity) > SMALL_BODY) {
+      this.#slot.answered(status);
+      return this.#pump({ reader: body.getReader(), length, from: "app", onEnd: () => this.#slot.release() });
     }
-    const onEnd = (): void => this.#slot.release();
-    return this.#pump({ reader, first: first?.value, length, from: "app", onEnd });
+    const whole = body && (await response.arrayBuffer());
+    this.#slot.answered(status);
+    this.#slot.release();
+    return whole;
   }
 
   /** Passes a body on chunk by chunk, at the pace of its reader, to see that it moves and when it ends. */
-  #pump({ reader, first, length, from, onEnd }: Flow): ReadableStream {
+  #pump({ reader, length, from, onEnd }: Flow): ReadableStream {
     const { readable, writable } =
       length === undefined ? new IdentityTransformStream() : new FixedLengthStream(length);
     const writer = writable.getWriter();
@@ -111,11 +108,7 @@ export class Exchange {
     const paced = (write: Promise<void>): unknown =>
       passed > SMALL_BODY ? write : void write.catch(() => {});
     const copy = async (): Promise<void> => {
-      for (
-        let chunk = first ?? (await this.#next(reader, from));
-        chunk;
-        chunk = await this.#next(reader, from)
-      ) {
+      for (let chunk = await this.#next(reader, from); chunk; chunk = await this.#next(reader, from)) {
         this.#slot.moved(from);
         passed += chunk.length;
         await paced(writer.write(chunk));
