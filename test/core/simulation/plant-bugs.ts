@@ -15,7 +15,7 @@ const BUGS = [
   ["a cached route can begin a session", "keeper/keeper.ts", ": this.#ledger.holds(session)", ": true"],
   ["an expired ticket is honoured", "keeper/keeper.ts", "? now < ticket.expiresAt", "? true"],
   ["a stop does not wait until it is empty", "keeper/keeper.ts", "this.#ledger.load === 0 && ", ""],
-  ["a silent WebSocket counts as stalled", "keeper/keeper.ts", 'connection.kind === "http" && ', ""],
+  ["a silent WebSocket counts as stalled", "keeper/keeper.ts", " || connection.isUpgraded", ""],
   ["a probe overlooks a job accepted meanwhile", "keeper/probes.ts", " + this.#acceptedSince", ""],
   ["a late report is believed", "fleet/reports.ts", "report.seq <= (member.report?.seq ?? 0)", "false"],
   [
