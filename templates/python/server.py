@@ -20,13 +20,16 @@ class Handler(BaseHTTPRequestHandler):
         else:
             self.reply(404, "Not found\n")
 
+    do_HEAD = do_GET
+
     def reply(self, status: int, text: str) -> None:
         body = text.encode()
         self.send_response(status)
         self.send_header("content-type", "text/plain; charset=utf-8")
         self.send_header("content-length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body)
+        if self.command != "HEAD":
+            self.wfile.write(body)
 
     def log_request(self, *_: object) -> None:
         """Stay quiet: the fleet's probes would fill the log."""

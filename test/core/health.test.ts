@@ -142,6 +142,15 @@ describe("ejection", () => {
     },
   );
 
+  test("a method that the app does not know costs no container", () => {
+    const fleet = startFleet();
+    const { container } = fleet.connect("a");
+    fleet.process(container).answers = "501";
+    fail(fleet, "a", 10);
+    fleet.run(10 * SECOND);
+    expect(fleet.container(container)).toMatchObject({ state: "ready", traffic: { errors: 10 } });
+  });
+
   test("when all fail at once, one goes at a time", () => {
     const fleet = startFleet({ minContainers: 6 });
     const sockets = fleet.oneByOne(6);

@@ -48,6 +48,7 @@ test.each(TEMPLATE_NAMES)(
   async (template) => {
     const app = await startApp(template);
     expect(await (await app.request("/?sessionId=a")).text()).toContain("container-7");
+    expect((await app.request("/health", { method: "HEAD" })).status).toBeLessThan(500);
     expect(await app.terminate()).toBe(0);
   },
 );

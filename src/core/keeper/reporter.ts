@@ -4,6 +4,7 @@ import { type Activity, DELAYS_PER_HEARTBEAT, type Orders, type Report } from ".
 import type { Sequence } from "../sequence.ts";
 
 const MOST_ACTIVITY = 500;
+const NOT_IMPLEMENTED = 501;
 const LONGEST_RETRY_DELAY = 5 * SECOND;
 
 /** `unanswered`: the request failed before the app sent a status. */
@@ -48,7 +49,8 @@ export class Reporter {
   noteAnswer(answer: Answer, latency: number): void {
     const failed = answer === "unanswered" || answer >= 500;
     recordRequest(this.#traffic, latency, failed);
-    this.#failing.responses = failed ? this.#failing.responses + 1 : 0;
+    // Any client can draw that status, with a method that the app does not know.
+    if (answer !== NOT_IMPLEMENTED) this.#failing.responses = failed ? this.#failing.responses + 1 : 0;
     this.#failing.connections = answer === "unanswered" ? this.#failing.connections + 1 : 0;
     this.note(false);
   }

@@ -128,7 +128,7 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
     const { process } = this;
     if (!process || process.isFrozen || !this.clients.has(connection)) return;
     const usual = { websocket: 101, stream: 200, request: 200, job: 202 }[client.kind];
-    const answer = ({ well: usual, 500: 500, never: "unanswered" } as const)[process.answers];
+    const answer = ({ well: usual, 500: 500, 501: 501, never: "unanswered" } as const)[process.answers];
     if (answer === 202) {
       process.jobs += 1;
       this.jobsSeen += 1;

@@ -19,7 +19,7 @@ export class Process {
   isFrozen = false;
   isSignalled = false;
   /** How it answers requests, whatever its probes say. */
-  answers: "well" | "500" | "never";
+  answers: "well" | "500" | "501" | "never";
 
   constructor(id: string, image: string, listensAt: number) {
     this.id = id;
