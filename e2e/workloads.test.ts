@@ -40,6 +40,16 @@ describe("several fleets in one Worker", () => {
     });
   });
 
+  test("with no fleet named, the first answers whichever the router chose, and a change says so", async () => {
+    const headers = { authorization: `Bearer ${fleet.dev.token}` };
+    expect(await fleet.json("/_fleet/stats?to=pool", { headers })).toMatchObject({ fleet: "jobs" });
+    const unnamed = await fleet.fleetctl(["scale", "--min=1", "--dry-run"]);
+    expect(unnamed.stderr).toContain("several fleets, and this goes to jobs");
+    const named = await fleet.fleetctl(["scale", "--min=1", "--dry-run", "--fleet=pool"]);
+    expect(named.stderr).not.toContain("several fleets");
+    expect(named.stderr).toContain("no effect in pool mode");
+  });
+
   test("the stats alias serves the fields that hand-written coordinators do", async () => {
     expect((await fleet.fetch("/stats")).status).toBe(401);
     expect(

@@ -13,6 +13,7 @@ import type {
   UnwarmResult,
   WarmRequest,
 } from "../protocol/admin.ts";
+import { READ_METHODS } from "../protocol/admin.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import type { EventPage, FleetEvent } from "../protocol/events.ts";
@@ -26,6 +27,8 @@ export interface FleetClientOptions extends ConnectionOptions {
   timeout?: number | undefined;
   /** Applies to every call that is given no signal of its own. */
   signal?: AbortSignal | undefined;
+  /** A change went to this fleet, the first of several, because `fleet` names none. */
+  onDefaultFleet?: ((fleet: string) => void) | undefined;
 }
 
 export interface CallOptions {
@@ -184,14 +187,16 @@ export class FleetClient {
     return { ...options, signal: options.signal ?? this.#options.signal };
   }
 
-  #call<Method extends AdminMethod>(
+  async #call<Method extends AdminMethod>(
     method: Method,
     request: AdminRequest<Method>,
     options: CallOptions = {},
   ): Promise<AdminResult<Method>> {
-    return callOverHttp(this.#connection, { ...this.#withSignal(options), timeout: this.#timeout })(
-      method,
-      request,
-    );
+    const call = callOverHttp(this.#connection, { ...this.#withSignal(options), timeout: this.#timeout });
+    const result = await call(method, request);
+    const { defaultFleet } = this.#connection;
+    if (defaultFleet !== undefined && !READ_METHODS.includes(method))
+      this.#options.onDefaultFleet?.(defaultFleet);
+    return result;
   }
 }

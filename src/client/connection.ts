@@ -1,4 +1,4 @@
-import { PROTOCOL_HEADER, PROTOCOL_VERSION } from "../protocol/admin.ts";
+import { DEFAULT_FLEET_HEADER, PROTOCOL_HEADER, PROTOCOL_VERSION } from "../protocol/admin.ts";
 import { FleetError, fromOutcome, messageOf, quote } from "../protocol/errors.ts";
 import { adminUrl, isLoopback } from "./address.ts";
 import { type Answer, Network } from "./network.ts";
@@ -18,6 +18,8 @@ export interface ConnectionOptions {
 export class Connection {
   readonly origin: string;
   hasAnswered = false;
+  /** The fleet that the Worker chose among several, if none was named. */
+  defaultFleet: string | undefined;
   readonly #rpcUrl: URL;
   readonly network: Network;
 
@@ -34,6 +36,7 @@ export class Connection {
       const answer = await this.network.post(body, signal);
       this.#check(answer);
       this.hasAnswered = true;
+      this.defaultFleet = answer.headers[DEFAULT_FLEET_HEADER]?.toString();
       return answer.body;
     } catch (error) {
       signal.throwIfAborted();
@@ -99,9 +102,13 @@ const NETWORK_FAULTS: Record<string, string> = {
 
 /** Checked here because the HTTP library's own complaint would quote the secret. */
 function checkedHeaders(extra: Record<string, string>, token: string): Record<string, string> {
+  if (token === "") {
+    const hint = "`fleetctl token show` prints the deployed fleet's, and with --local the dev fleet's.";
+    throw new FleetError("usage", "The token is empty.", hint);
+  }
   if (!/^[\x20-\x7e]+$/.test(token)) {
     const hint = "A token is one line of printable ASCII.";
-    throw new FleetError("usage", "The token is empty or has characters that a header cannot carry.", hint);
+    throw new FleetError("usage", "The token has characters that a header cannot carry.", hint);
   }
   const headers: Record<string, string> = {};
   for (const [name, value] of Object.entries(extra)) {

@@ -56,6 +56,10 @@ export class Network {
   }
 
   async #loadUndici(): Promise<{ undici: typeof import("undici"); dispatcher: Dispatcher }> {
+    if (Number.parseInt(process.versions.node, 10) < 22) {
+      const message = `Iterators, waits and proxies need Node 22.19 or later, and this is ${process.versions.node}.`;
+      throw new FleetError("incompatible", message, "Run this on a current Node.");
+    }
     const { default: undici } = await import("undici");
     try {
       this.#dispatcher ??= this.proxyVariable ? new undici.EnvHttpProxyAgent() : new undici.Agent();

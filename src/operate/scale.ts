@@ -12,6 +12,11 @@ export async function scale(request: ScaleRequest, operation: Operation): Promis
   output.note(`${result.dryRun ? "Dry run for" : "Scaling"} ${name}.`);
   // The change is made, so it is shown now, whatever becomes of the wait.
   output.result(result, (style) => describeScale(result, style));
+  const { routingMode } = result.after;
+  if (request.set?.minContainers !== undefined && (routingMode === "pool" || routingMode === "shared")) {
+    const size = routingMode === "pool" ? "--pool-size sets the size" : "there is one container";
+    output.warn(`The minimum has no effect in ${routingMode} mode, where ${size}.`);
+  }
   if (!operation.wait || result.dryRun) return;
   const stats = await waitForReady(operation, result.containers.after, ({ target }) => target.containers);
   output.note(`${plural(countServing(stats), "container")} ready.`);

@@ -1,8 +1,9 @@
 // Decides which fleet a command talks to, and with which token.
 import { adminUrl } from "../client/address.ts";
 import { FleetClient } from "../client/client.ts";
-import { FleetError } from "../protocol/errors.ts";
+import { FleetError, quote } from "../protocol/errors.ts";
 import { Output } from "../ui/output.ts";
+import { plain } from "../ui/text.ts";
 import { findProject, type Project, type ProjectArgs } from "./locate.ts";
 import { isRunning, readTarget, tokenFromEnvironment } from "./saved.ts";
 
@@ -36,6 +37,10 @@ export async function connect(args: TargetArgs, signal: AbortSignal): Promise<Ta
     fleet: args.fleet,
     headers: readHeaders(args.header),
     signal,
+    onDefaultFleet: (fleet) =>
+      new Output(false).warn(
+        `The Worker has several fleets, and this goes to ${plain(fleet)}. --fleet picks another.`,
+      ),
   });
   const words = ["the", kind === "url" ? undefined : kind, "fleet", args.fleet, "at", origin];
   return { client, kind, name: words.filter(Boolean).join(" ") };
@@ -68,10 +73,11 @@ async function chooseFleet(
     if (found !== undefined) return { kind: "deployed", url: found };
   }
   if (devUrl !== undefined) return { kind: "dev", url: devUrl };
+  const scope = project.env === undefined ? "This project" : `The environment ${quote(project.env)}`;
   throw new FleetError(
     "unreachable",
-    `This project has no running dev fleet${args.local ? "" : ", and no deployed one is saved here"}.`,
-    `Start one with \`fleetctl dev\`${args.local ? "" : ", or pass --url. With FLEETCTL_TOKEN and a wrangler login, the URL is looked up"}.`,
+    `${scope} has no running dev fleet${args.local ? "" : ", and no deployed one is saved here"}.`,
+    `Start one with \`fleetctl dev\`${args.local ? "" : ", or pass --url. With FLEETCTL_TOKEN and a wrangler login, the URL is looked up"}. Each --env has its own.`,
   );
 }
 

@@ -8,6 +8,8 @@ import type { ContainerState, FleetHistory, FleetStats, Schedule, ScheduleStats,
 export const PROTOCOL_VERSION = 1;
 /** On every admin response, so that a client can tell a fleet from whatever else answers. */
 export const PROTOCOL_HEADER = "x-fleet-protocol";
+/** Names the fleet that answered, where the Worker has several and the request named none. */
+export const DEFAULT_FLEET_HEADER = "x-fleet-default";
 export const DEFAULT_ADMIN_PATH = "/_fleet";
 
 export interface StatsRequest {

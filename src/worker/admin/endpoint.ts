@@ -1,5 +1,5 @@
 // The routes under the admin path. They run in the gateway, which holds the watchers' sockets.
-import { PROTOCOL_HEADER, PROTOCOL_VERSION } from "../../protocol/admin.ts";
+import { DEFAULT_FLEET_HEADER, PROTOCOL_HEADER, PROTOCOL_VERSION } from "../../protocol/admin.ts";
 import { type ErrorCode, FleetError, quote } from "../../protocol/errors.ts";
 import type { Env } from "../bindings.ts";
 import { type Definition, definitionOf, fleetNames } from "../definition.ts";
@@ -15,7 +15,7 @@ export interface AdminCall {
   /** What follows the admin path. */
   route: string;
   env: Env;
-  /** The fleet whose `fetch` was called. `?fleet=` picks another. */
+  /** The fleet whose `fetch` was called. Any of them answers for all. */
   definition: Definition;
 }
 
@@ -43,6 +43,8 @@ export async function serveAdmin(call: AdminCall): Promise<Response> {
       throw new FleetError("unauthorized", "The token is missing or wrong.", hint);
     }
     response = await serveRoute(call, access);
+    if (!call.url.searchParams.has("fleet") && fleetNames().length > 1)
+      response.headers.set(DEFAULT_FLEET_HEADER, defaultFleet(call).name);
   } catch (error) {
     if (!(error instanceof FleetError)) throw error;
     response = Response.json({ error }, { status: STATUSES[error.code] ?? 500 });
@@ -53,12 +55,19 @@ export async function serveAdmin(call: AdminCall): Promise<Response> {
   return response;
 }
 
-async function serveRoute(
-  { request, url, route, env, definition: own }: AdminCall,
-  access: Access,
-): Promise<Response> {
+/** The first that has this route. A router may choose among fleets by who calls, and that must not count. */
+function defaultFleet({ url, definition: own }: AdminCall): Definition {
+  return (
+    fleetNames()
+      .map(definitionOf)
+      .find((fleet) => adminRouteOf(url, fleet) !== undefined) ?? own
+  );
+}
+
+async function serveRoute(call: AdminCall, access: Access): Promise<Response> {
+  const { request, url, route, env } = call;
   const named = url.searchParams.get("fleet");
-  const definition = named === null ? own : definitionOf(named);
+  const definition = named === null ? defaultFleet(call) : definitionOf(named);
   const method = isUpgrade(request) ? "UPGRADE" : request.method;
   switch (`${method} ${route}`) {
     case "POST rpc":
