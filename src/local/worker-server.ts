@@ -50,9 +50,12 @@ export function startWorkerServer(options: WorkerServerOptions): WorkerServer {
     },
     Object.entries(options.vars).map(([name, value]) => `--var=${name}:${value}`),
   );
+  let isStopping = false;
   if (wrangler.pid !== undefined) wrangler.nodeChildProcess.once("exit", supervisor.adopt(wrangler.pid));
   for (const stream of [wrangler.stdout, wrangler.stderr]) {
     forEachLine(stream, (line) => {
+      // An esbuild that loses its parent during a build prints its stacks.
+      if (isStopping) return;
       onLine(line);
       if (line.endsWith(RELOADED)) onReload?.();
       // After the lines that came with it, which say what the error is.
@@ -72,6 +75,7 @@ export function startWorkerServer(options: WorkerServerOptions): WorkerServer {
       throw new FleetError("failed", `Wrangler stopped (${how}).`, "Its output above says why.");
     }),
     async stop() {
+      isStopping = true;
       wrangler.kill();
       await wrangler;
     },

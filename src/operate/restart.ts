@@ -40,5 +40,7 @@ function describeRemaining(stats: FleetStats, old: Set<string>): string | undefi
   const draining = left.filter(({ state }) => state === "draining");
   const waitingFor =
     draining.length > 0 ? `, ${draining.length} draining with ${describeWork(draining)}` : "";
-  return `${old.size - left.length} of ${old.size} replaced, ${stats.counts.starting} starting${waitingFor}`;
+  const owned = left.filter(({ session, state }) => session && state === "ready").length;
+  const kept = owned > 0 ? `, ${owned} kept until their sessions end` : "";
+  return `${old.size - left.length} of ${old.size} replaced, ${stats.counts.starting} starting${waitingFor}${kept}`;
 }

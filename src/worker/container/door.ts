@@ -107,11 +107,14 @@ export class Door {
     }
     // Nor must a port that the app never promised, such as a sandbox's preview.
     slot.answered(contract.ports.includes(port) ? "unanswered" : 502);
-    console.warn({
-      container: fields.containerId,
-      message: "The app did not answer a request.",
-      cause: messageOf(error),
-    });
+    // A readiness check is expected to find the app not listening yet.
+    if (!this.#host.isStarting) {
+      console.warn({
+        container: fields.containerId,
+        message: "The app did not answer a request.",
+        cause: messageOf(error),
+      });
+    }
     return slot.cutBecause === "idle"
       ? failure(504, "container_timeout", "The app sent nothing within STREAM_IDLE_TIMEOUT.", headers)
       : failure(502, "container_failed", "The app did not answer.", headers);

@@ -62,11 +62,11 @@ export async function awaitReadiness(
   context: CheckContext,
   onFailure: (message: string) => void,
 ): Promise<void> {
-  const repeat = async (check: ReadinessCheck): Promise<void> => {
+  const repeat = async (check: ReadinessCheck, index: number): Promise<void> => {
     for (let pause = PAUSES.first; !context.signal.aborted; pause *= PAUSES.growth) {
       try {
         if ((await check(fields, context)) !== false) return;
-        onFailure("a readiness check gave false");
+        onFailure(`readyOn[${index}] gave false`);
       } catch (error) {
         onFailure(messageOf(error));
       }
