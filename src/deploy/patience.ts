@@ -1,15 +1,11 @@
 // Waiting on a fleet: for how long, and how often.
-import { setTimeout as sleep } from "node:timers/promises";
+import { pause } from "../client/follow.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
 
 export const CALL_TIMEOUT = 10 * SECOND;
 const RETRY_FOR = 30 * SECOND;
 const RETRY_EVERY = SECOND / 2;
-
-export function pause(delay: number, signal: AbortSignal): Promise<void> {
-  return sleep(delay, undefined, { signal }).catch(() => signal.throwIfAborted());
-}
 
 /** Gives one call less time than its client would. */
 export async function within<T>(

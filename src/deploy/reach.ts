@@ -1,9 +1,10 @@
 // Getting through to a deployed fleet.
 import { FleetClient } from "../client/client.ts";
+import { pause } from "../client/follow.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
 import type { FleetStats } from "../protocol/stats.ts";
-import { CALL_TIMEOUT, pause, within } from "./patience.ts";
+import { CALL_TIMEOUT, within } from "./patience.ts";
 
 const ASK_EVERY = SECOND / 2;
 

@@ -2,6 +2,7 @@
 import { Agent, EnvHttpProxyAgent, request } from "undici";
 import { isLoopback } from "../client/address.ts";
 import type { Visit } from "../core/gate/conditions.ts";
+import { CONTAINER_HEADER } from "../protocol/admin.ts";
 import { messageOf } from "../protocol/errors.ts";
 
 export async function visitWorker(
@@ -18,7 +19,7 @@ export async function visitWorker(
     answer.body.on("error", () => {}).destroy();
     return {
       status: answer.statusCode,
-      container: answer.headers["x-fleet-container"]?.toString(),
+      container: answer.headers[CONTAINER_HEADER]?.toString(),
       isBusy: answer.statusCode === 503 && "retry-after" in answer.headers,
     };
   } catch (error) {

@@ -1,11 +1,12 @@
 // Feeds a gate with readings of running fleets until it decides.
 import type { FleetClient } from "../client/client.ts";
+import { pause } from "../client/follow.ts";
 import { checkVersion, type FleetReading } from "../core/gate/conditions.ts";
 import { Gate, type GateRules, type Verdict } from "../core/gate/gate.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
 import type { FleetStats } from "../protocol/stats.ts";
-import { CALL_TIMEOUT, pause, within } from "./patience.ts";
+import { CALL_TIMEOUT, within } from "./patience.ts";
 
 const READ_EVERY = SECOND;
 /** Longer than the fleet waits for a container, so that an app that hangs is a failed probe and no lost reading. */
@@ -78,7 +79,7 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
       const readings = await readAll();
       for (const reading of readings) {
         const { schedulingPolicy, maxInstances, gatewayVersion } = reading.stats;
-        // A fleet of an earlier release gives only its cap.
+        // Until the container class has been read, only the cap tells the policy.
         if (schedulingPolicy === "default" || maxInstances !== null)
           reading.platform = await watch.platform?.(gatewayVersion);
       }

@@ -10,6 +10,8 @@ export const PROTOCOL_VERSION = 1;
 export const PROTOCOL_HEADER = "x-fleet-protocol";
 /** Names the fleet that answered, where the Worker has several and the request named none. */
 export const DEFAULT_FLEET_HEADER = "x-fleet-default";
+/** On every answer from a container, with its id. */
+export const CONTAINER_HEADER = "x-fleet-container";
 export const DEFAULT_ADMIN_PATH = "/_fleet";
 
 export interface StatsRequest {

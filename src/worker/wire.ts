@@ -9,7 +9,6 @@ import type { Outcome } from "../protocol/errors.ts";
 export const ENVELOPE_HEADER = "x-fleet-envelope";
 /** Marks an answer from a container's object as a `Refusal`. The app has not seen the request. */
 export const REFUSAL_HEADER = "x-fleet-refused";
-export const CONTAINER_HEADER = "x-fleet-container";
 /** The instance of the container class that describes it, and never has a container. */
 export const SAMPLE_ID = "container-0";
 

@@ -1,19 +1,13 @@
 // Who gets in to a container: requests from the gateway by their pass, and the Worker's own code freely.
 import type { Connection } from "../../core/keeper/ledger.ts";
 import type { Pass } from "../../core/messages.ts";
+import { CONTAINER_HEADER } from "../../protocol/admin.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import { messageOf } from "../../protocol/errors.ts";
 import { sealOf } from "../bindings.ts";
 import { withoutReservedHeaders } from "../routing/headers.ts";
 import { failure, NoContainerError } from "../routing/rejection.ts";
-import {
-  CONTAINER_HEADER,
-  ENVELOPE_HEADER,
-  type Envelope,
-  isUpgrade,
-  REFUSAL_HEADER,
-  type Refusal,
-} from "../wire.ts";
+import { ENVELOPE_HEADER, type Envelope, isUpgrade, REFUSAL_HEADER, type Refusal } from "../wire.ts";
 import { readPort } from "./contract.ts";
 import { Exchange } from "./exchange.ts";
 import { isUndelivered } from "./exit.ts";

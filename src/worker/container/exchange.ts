@@ -1,5 +1,5 @@
-import { PROTOCOL_HEADER } from "../../protocol/admin.ts";
-import { CONTAINER_HEADER, declaredLength, isGetWithBody, REFUSAL_HEADER, SMALL_BODY } from "../wire.ts";
+import { CONTAINER_HEADER, PROTOCOL_HEADER } from "../../protocol/admin.ts";
+import { declaredLength, isGetWithBody, REFUSAL_HEADER, SMALL_BODY } from "../wire.ts";
 import { JOBS_HEADER } from "./probing.ts";
 import type { Slot } from "./slot.ts";
 import type { Backlog } from "./socket-outbox.ts";

@@ -1,8 +1,8 @@
 // The answers that a client gets from the fleet itself, and not from the app.
 import type { RejectionCode } from "../../core/messages.ts";
+import { CONTAINER_HEADER } from "../../protocol/admin.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import { messageOf } from "../../protocol/errors.ts";
-import { CONTAINER_HEADER } from "../wire.ts";
 
 export type NoContainerCode =
   RejectionCode | "session_invalid" | "coordinator_unavailable" | "container_lost";
