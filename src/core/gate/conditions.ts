@@ -68,8 +68,9 @@ function noData(name: string, wanted: string, measured: string): Finding {
   return { name, status: "no-data", wanted, measured, value: null };
 }
 
-/** Why the coordinator cannot take up the Worker version that answers, unless that is only still spreading. */
-export function unusableClass({ warnings }: FleetStats): string | undefined {
+/** Why the coordinator cannot take up the Worker version `id`, if that answers, unless it is still spreading. */
+export function unusableClass({ gatewayVersion, warnings }: FleetStats, id: string): string | undefined {
+  if (!gatewayVersion?.startsWith(id)) return undefined;
   return warnings.find(
     (text) => /container class.* cannot be used/.test(text) && !/deploy is under way/.test(text),
   );
@@ -84,7 +85,7 @@ export function checkVersion(stats: FleetStats, id: string): Finding {
   if (gatewayVersion === null) {
     return noData("version", id, `container version ${version}; the Worker has no version_metadata binding`);
   }
-  const obstacle = matches(gatewayVersion) && !matches(workerVersion) && unusableClass(stats);
+  const obstacle = !matches(workerVersion) && unusableClass(stats, id);
   if (obstacle) return finding("version", false, id, obstacle.replace(/\.$/, ""));
   const behind = workerVersion === gatewayVersion ? "" : `, its coordinator on ${workerVersion}`;
   const holds = matches(gatewayVersion) && matches(workerVersion);
@@ -172,20 +173,11 @@ export function checkWorker(visit: Visit | null, path: string, isByOldContainer:
   const wanted = `public GET ${path} under 500`;
   if (visit === null) return noData("worker", wanted, "not asked yet");
   if (visit.status === null) return noData("worker", wanted, `the Worker did not answer: ${visit.error}`);
-  const excuse =
-    visit.status < 500
-      ? ""
-      : visit.isBusy
-        ? ", as it is busy"
-        : isByOldContainer
-          ? " from an old container"
-          : "";
-  return finding(
-    "worker",
-    visit.status < 500 || excuse !== "",
-    wanted,
-    `the Worker answered ${visit.status}${excuse}`,
-  );
+  const answered = `the Worker answered ${visit.status}`;
+  if (visit.status < 500) return finding("worker", true, wanted, answered);
+  if (visit.isBusy) return finding("worker", true, wanted, `${answered}, as it is busy`);
+  if (isByOldContainer) return finding("worker", true, wanted, `${answered} from an old container`);
+  return finding("worker", false, wanted, answered);
 }
 
 /** `unit` says what was counted: requests, or probes if there were none. */

@@ -66,8 +66,7 @@ export class FleetJudge {
     this.#failedProbes = isOnVersion && probed?.status === "failed" ? this.#failedProbes + 1 : 0;
     this.#count(stats, probes, isInWindow);
     this.#judgeVisit(reading, isOnVersion);
-    const isUnusable =
-      !isOnVersion && stats.gatewayVersion?.startsWith(expectVersion ?? "") && unusableClass(stats);
+    const isUnusable = !isOnVersion && unusableClass(stats, expectVersion ?? "");
     this.#unusableReadings = isUnusable ? this.#unusableReadings + 1 : 0;
     const crashes = checkCrashes(this.#crashesThatCount(reading), stats);
 
@@ -93,13 +92,12 @@ export class FleetJudge {
       this.#failedVisits >= HOPELESS_AFTER_VISITS ||
       this.#failedProbes >= HOPELESS_AFTER_PROBES;
     const isHopeless = isOnVersion ? isBroken : this.#unusableReadings >= HOPELESS_AFTER_UNUSABLE;
-    const isOnImage = !reading.platform || reading.platform.isDone === true;
-    return { levels, totals, isOnVersion: isOnVersion && isOnImage, isHopeless };
+    return { levels, totals, isOnVersion: isOnVersion && !mayRunOldImage(reading.platform), isHopeless };
   }
 
   /** A container may have left between its probe and the stats. The platform's old ones look like new ones. */
   #probesThatCount({ stats, probes = [], platform }: FleetReading): ProbeResult[] {
-    if (platform && !platform.isDone) return [];
+    if (mayRunOldImage(platform)) return [];
     const ready = judgedContainers(stats, this.#conditions).filter(({ state }) => state === "ready");
     const ids = new Set(ready.map(({ id }) => id));
     return probes.filter(({ id }) => ids.has(id));
@@ -110,7 +108,7 @@ export class FleetJudge {
     const path = this.#conditions.probe?.path;
     if (visit === undefined || path === undefined) return;
     if (visit === null && isOnVersion && this.#worker) return;
-    const judged = platform && !platform.isDone ? [] : judgedContainers(stats, this.#conditions);
+    const judged = mayRunOldImage(platform) ? [] : judgedContainers(stats, this.#conditions);
     const isByOldContainer =
       visit?.container !== undefined && !judged.some(({ id }) => id === visit.container);
     this.#worker = checkWorker(isOnVersion ? visit : null, path, isByOldContainer);
@@ -118,7 +116,7 @@ export class FleetJudge {
   }
 
   #crashesThatCount({ stats, platform }: FleetReading): Crash[] {
-    if (platform && !platform.isDone) this.#watchingSince = undefined;
+    if (mayRunOldImage(platform)) this.#watchingSince = undefined;
     else this.#watchingSince ??= stats.now;
     const judged = stats.rollout?.to ?? stats.version;
     return (stats.crashes ?? []).filter(
@@ -167,6 +165,11 @@ export class FleetJudge {
     const left = new Set(later.containers.map(({ id }) => id));
     return judgedContainers(earlier, this.#conditions).some(({ id }) => !left.has(id));
   }
+}
+
+/** The platform's own rollout is under way, or its state is unknown. */
+function mayRunOldImage(platform: FleetReading["platform"]): boolean {
+  return platform !== undefined && !platform.isDone;
 }
 
 /** Nothing if `part` is the larger, as when the coordinator's total has started again. */
