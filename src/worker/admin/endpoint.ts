@@ -42,9 +42,11 @@ export async function serveAdmin(call: AdminCall): Promise<Response> {
       const hint = "Send `Authorization: Bearer` with the Worker's FLEET_ADMIN_TOKEN or FLEET_READ_TOKEN.";
       throw new FleetError("unauthorized", "The token is missing or wrong.", hint);
     }
-    response = await serveRoute(call, access);
-    if (!call.url.searchParams.has("fleet") && fleetNames().length > 1)
-      response.headers.set(DEFAULT_FLEET_HEADER, defaultFleet(call).name);
+    const named = call.url.searchParams.get("fleet");
+    const definition = named === null ? defaultFleet(call) : definitionOf(named);
+    response = await serveRoute({ ...call, definition }, access);
+    if (named === null && fleetNames().length > 1)
+      response.headers.set(DEFAULT_FLEET_HEADER, definition.name);
   } catch (error) {
     if (!(error instanceof FleetError)) throw error;
     response = Response.json({ error }, { status: STATUSES[error.code] ?? 500 });
@@ -64,10 +66,10 @@ function defaultFleet({ url, definition: own }: AdminCall): Definition {
   );
 }
 
-async function serveRoute(call: AdminCall, access: Access): Promise<Response> {
-  const { request, url, route, env } = call;
-  const named = url.searchParams.get("fleet");
-  const definition = named === null ? defaultFleet(call) : definitionOf(named);
+async function serveRoute(
+  { request, url, route, env, definition }: AdminCall,
+  access: Access,
+): Promise<Response> {
   const method = isUpgrade(request) ? "UPGRADE" : request.method;
   switch (`${method} ${route}`) {
     case "POST rpc":
@@ -77,7 +79,7 @@ async function serveRoute(call: AdminCall, access: Access): Promise<Response> {
     case "GET stats":
       return Response.json(await callAdmin(env, definition, "stats", {}));
     case "GET metrics": {
-      const fleets = named === null ? fleetNames().map(definitionOf) : [definition];
+      const fleets = url.searchParams.has("fleet") ? [definition] : fleetNames().map(definitionOf);
       const stats = await Promise.all(fleets.map((fleet) => callAdmin(env, fleet, "stats", {})));
       return new Response(renderMetrics(stats), { headers: { "content-type": METRICS_TYPE } });
     }
