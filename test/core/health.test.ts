@@ -46,6 +46,13 @@ test("containers that go with their objects during every start are started ever 
 });
 
 describe("liveness", () => {
+  function sendForAMinute(fleet, client) {
+    for (let n = 0; n < 60; n++) {
+      client.receiveByte();
+      fleet.run(SECOND);
+    }
+  }
+
   test("one missed probe evicts nobody", () => {
     const fleet = startFleet();
     const client = fleet.connect("a");
@@ -84,10 +91,7 @@ describe("liveness", () => {
     const fleet = startFleet();
     const client = fleet.connect("a");
     fleet.process(client.container).listensAt = Infinity;
-    for (let n = 0; n < 60; n++) {
-      client.receiveByte();
-      fleet.run(SECOND);
-    }
+    sendForAMinute(fleet, client);
     expect(client.state).toBe("open");
     expect(containersOf(fleet.burst(4))).not.toContain(client.container);
     fleet.run(10 * SECOND);
@@ -98,10 +102,7 @@ describe("liveness", () => {
     const fleet = startFleet();
     const client = fleet.connect("a");
     fleet.process(client.container).isFrozen = true;
-    for (let n = 0; n < 60; n++) {
-      client.receiveByte();
-      fleet.run(SECOND);
-    }
+    sendForAMinute(fleet, client);
     expect(client.state).toBe("open");
   });
 
