@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import path from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { openTerminal } from "./operating/terminal.ts";
 import { fleetFiles, startFleet, type TestFleet } from "./support/index.ts";
 
 let fleet: TestFleet;
@@ -48,6 +49,17 @@ describe("several fleets in one Worker", () => {
     const named = await fleet.fleetctl(["scale", "--min=1", "--dry-run", "--fleet=pool"]);
     expect(named.stderr).not.toContain("several fleets");
     expect(named.stderr).toContain("no effect in pool mode");
+  });
+
+  test("the dashboard changes the fleet that it shows, with no warning across its screen", async () => {
+    const env = { FLEETCTL_URL: fleet.dev.url, FLEETCTL_TOKEN: fleet.dev.token };
+    await fleet.client.warm({ count: 1, duration: 60_000 });
+    const terminal = openTerminal(["stats", "--watch"], env);
+    await terminal.shows("q quit");
+    await terminal.press("w0\r", "Release the warm hold");
+    await terminal.press("y", "Released the hold.");
+    expect(terminal.written).not.toContain("several fleets");
+    await fleet.untilReady(0);
   });
 
   test("the stats alias serves the fields that hand-written coordinators do", async () => {

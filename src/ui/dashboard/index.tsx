@@ -97,7 +97,7 @@ export async function runDashboard(
   }
 
   const controls = new Controls(readOnly, {
-    make: (change) => attempt(change.make(client)),
+    make: (change) => attempt(change.make(client.forFleet(picture.stats.fleet))),
     nextFleet: () => attempt(showNextFleet()),
     quit: ending.resolve,
   });
