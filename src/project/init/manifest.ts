@@ -32,7 +32,7 @@ const TOOLING = {
 const NPM_TOOLING = {
   ...TOOLING,
   devDependencies: { ...TOOLING.devDependencies, node: own.devDependencies.node },
-  allowScripts: own.allowScripts,
+  allowScripts: Object.fromEntries(Object.entries(own.allowScripts).filter(([, allowed]) => allowed)),
 };
 
 export function repositoryRoot(folder: string): string | undefined {
