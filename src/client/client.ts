@@ -6,6 +6,7 @@ import type {
   DrainResult,
   EventsRequest,
   HistoryRequest,
+  ProbeRequest,
   ProbeResult,
   RestartResult,
   ScaleRequest,
@@ -120,7 +121,7 @@ export class FleetClient {
     return this.#call("removeSchedule", request, options);
   }
 
-  probe(request: { path: string }, options?: CallOptions): Promise<ProbeResult[]> {
+  probe(request: ProbeRequest, options?: CallOptions): Promise<ProbeResult[]> {
     return this.#call("probe", request, options);
   }
 

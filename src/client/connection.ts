@@ -1,5 +1,6 @@
 import { DEFAULT_FLEET_HEADER, PROTOCOL_HEADER, PROTOCOL_VERSION } from "../protocol/admin.ts";
-import { FleetError, fromOutcome, messageOf, quote } from "../protocol/errors.ts";
+import { FleetError, fromOutcome, messageOf } from "../protocol/errors.ts";
+import { readHeaderRecord } from "../protocol/headers.ts";
 import { adminUrl, isLoopback } from "./address.ts";
 import { type Answer, Network } from "./network.ts";
 
@@ -110,13 +111,5 @@ function checkedHeaders(extra: Record<string, string>, token: string): Record<st
     const hint = "A token is one line of printable ASCII.";
     throw new FleetError("usage", "The token has characters that a header cannot carry.", hint);
   }
-  const headers: Record<string, string> = {};
-  for (const [name, value] of Object.entries(extra)) {
-    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name) || !/^[\t\x20-\x7e]*$/.test(value)) {
-      const hint = "Its name and value must be printable ASCII on one line.";
-      throw new FleetError("usage", `The header ${quote(name)} cannot be sent.`, hint);
-    }
-    headers[name.toLowerCase()] = value;
-  }
-  return { ...headers, authorization: `Bearer ${token}` };
+  return { ...readHeaderRecord(extra, "usage"), authorization: `Bearer ${token}` };
 }

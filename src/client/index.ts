@@ -4,6 +4,7 @@ export type {
   DrainResult,
   EventsRequest,
   HistoryRequest,
+  ProbeRequest,
   ProbeResult,
   RestartResult,
   ScaleRequest,

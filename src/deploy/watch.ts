@@ -1,10 +1,11 @@
 // Feeds a gate with readings of running fleets until it decides.
-import type { FleetClient } from "../client/client.ts";
+import type { CallOptions, FleetClient } from "../client/client.ts";
 import { pause } from "../client/follow.ts";
 import { checkVersion, type FleetReading } from "../core/gate/conditions.ts";
 import { Gate, type GateRules, type Verdict } from "../core/gate/gate.ts";
+import type { ProbeRequest, ProbeResult } from "../protocol/admin.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
-import { FleetError } from "../protocol/errors.ts";
+import { FleetError, messageOf } from "../protocol/errors.ts";
 import type { FleetStats } from "../protocol/stats.ts";
 import { CALL_TIMEOUT, within } from "./patience.ts";
 
@@ -20,7 +21,7 @@ export interface Watch extends GateRules {
   fleet?: string | undefined;
   /** A new version may be spreading, so a gateway that lags can refuse the token or lack the path. */
   isAfterDeploy: boolean;
-  /** From `--header`, for the visits to the public URL that go with a probe. */
+  /** From `--header`, for probes and the visits to the public URL that go with them. */
   headers?: Record<string, string> | undefined;
   /** Asked about fleets under the `default` scheduling policy. */
   platform?: ((answering: string | null) => Promise<FleetReading["platform"]>) | undefined;
@@ -48,7 +49,7 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
         const probes =
           probe &&
           (await within(PROBE_CALL_TIMEOUT, signal, (options) =>
-            client.probe({ path: probe.path }, options),
+            sendProbe(client, { path: probe.path, headers: watch.headers }, options),
           ));
         return { probes, stats: await readStats(client) };
       }),
@@ -107,6 +108,21 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
     const verdict = await step();
     if (verdict) return verdict;
     await pause(READ_EVERY, signal);
+  }
+}
+
+/** An older fleet refuses `headers`, and is probed without them. They may only be for Cloudflare Access. */
+async function sendProbe(
+  client: FleetClient,
+  { path, headers = {} }: ProbeRequest,
+  options: CallOptions,
+): Promise<ProbeResult[]> {
+  if (Object.keys(headers).length === 0) return client.probe({ path }, options);
+  try {
+    return await client.probe({ path, headers }, options);
+  } catch (error) {
+    if (!messageOf(error).includes('takes no field "headers"')) throw error;
+    return client.probe({ path }, options);
   }
 }
 

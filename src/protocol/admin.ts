@@ -101,6 +101,12 @@ export interface RestartResult {
   containers: string[];
 }
 
+export interface ProbeRequest {
+  path: string;
+  /** Added to the class's `probeHeaders`. They may include `Host`. */
+  headers?: Record<string, string> | undefined;
+}
+
 export interface ProbeResult {
   id: string;
   version: string;
@@ -109,6 +115,8 @@ export interface ProbeResult {
   status: number | null;
   latency: number;
   error?: string;
+  /** The `Host` that was sent. Older fleets leave it out. */
+  host?: string | undefined;
 }
 
 export interface AdminMethods {
@@ -125,7 +133,7 @@ export interface AdminMethods {
   addSchedule(request: Schedule): ScheduleStats;
   removeSchedule(request: { name: string }): { removed: boolean };
   /** Sends a GET to ready containers, up-to-date ones first. It does not count as their traffic. */
-  probe(request: { path: string }): ProbeResult[];
+  probe(request: ProbeRequest): ProbeResult[];
 }
 
 export type AdminMethod = keyof AdminMethods;

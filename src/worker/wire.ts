@@ -48,6 +48,8 @@ export interface Contract {
   /** All that it is expected to listen on. */
   ports: number[];
   probe: { port: number; endpoint: string; needsSuccess: boolean } | null;
+  /** For every kind of probe. The names are in lower case. */
+  probeHeaders?: Record<string, string> | undefined;
   liveness: Liveness;
 }
 
@@ -59,7 +61,7 @@ export interface Description extends Caller {
   warnings: string[];
 }
 
-export type ProbeAnswer = Pick<ProbeResult, "status" | "latency" | "error">;
+export type ProbeAnswer = Pick<ProbeResult, "status" | "latency" | "error" | "host">;
 
 export interface ContainerApi {
   fetch(request: Request, init: RequestInit): Promise<Response>;
@@ -69,7 +71,7 @@ export interface ContainerApi {
   /** Admits a session whose Worker code is going to call the object itself. */
   fleetLend(pass: Pass): Promise<Refusal | null>;
   fleetDescribe(): Promise<Outcome<Description>>;
-  fleetProbe(path: string): Promise<ProbeAnswer>;
+  fleetProbe(path: string, headers?: Record<string, string>): Promise<ProbeAnswer>;
 }
 
 /** JSON that a header can carry, whatever text is in it. */

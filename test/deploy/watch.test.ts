@@ -34,6 +34,15 @@ test("the visit to the public URL has the extra headers and no token, and a 401 
   ]);
 });
 
+test("a fleet too old to take a probe's headers is probed without them", async () => {
+  const { fleet, watch } = await scripted();
+  const refusal = new FleetError("usage", 'probe takes no field "headers".');
+  fleet.methods.probe = vi.fn(fleet.methods.probe).mockRejectedValueOnce(refusal);
+  const headers = { "x-access": "yes" };
+  expect((await watch(PROBE, { headers })).outcome).toBe("passed");
+  expect(fleet.methods.probe.mock.calls).toEqual([[{ path: "/health", headers }], [{ path: "/health" }]]);
+});
+
 test("the platform is asked about a fleet under the default policy that knows no cap", async () => {
   const { watch } = await scripted({ schedulingPolicy: "default", maxInstances: null });
   const platform = async () => ({ isDone: false, text: "1 instance on an old image" });

@@ -164,8 +164,10 @@ export function checkProbe(
   const [first] = failed;
   if (!first) return finding("probe", true, wanted, `${plural(results.length, "container")} answered`, 0);
   const answer = first.status === null ? `did not answer: ${first.error}` : `answered ${first.status}`;
+  // An app that accepts only its own host answers the others with a 4xx.
+  const host = first.host && first.status !== null && first.status < 500 ? ` (Host: ${first.host})` : "";
   const others = failed.length > 1 ? `, and ${failed.length - 1} more failed` : "";
-  return finding("probe", false, wanted, `${first.id} ${answer}${others}`, failed.length);
+  return finding("probe", false, wanted, `${first.id} ${answer}${host}${others}`, failed.length);
 }
 
 /** A 4xx is no fault: the Worker may want a login or a session id, or serve other paths. */

@@ -3,6 +3,7 @@ import * as v from "valibot";
 import type { AdminMethod, AdminRequest } from "../../protocol/admin.ts";
 import { DAY, formatDuration, SECOND } from "../../protocol/duration.ts";
 import { FleetError, quote } from "../../protocol/errors.ts";
+import { readHeaderRecord } from "../../protocol/headers.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { MOST_CONTAINERS, SETTING_KEYS } from "../../protocol/settings.ts";
 
@@ -32,6 +33,10 @@ const flag = v.optional(v.boolean("true or false"));
 const cursor = v.optional(whole(0, Number.MAX_SAFE_INTEGER));
 const last = v.optional(whole(0, Number.MAX_SAFE_INTEGER, "a number of milliseconds"));
 const OBJECT = "an object";
+const headers = v.pipe(
+  v.record(v.string(), v.string("text"), OBJECT),
+  v.transform((given) => readHeaderRecord(given, "usage", "probe: the header")),
+);
 
 // A read ignores fields from a later release. A change refuses them, since it would do something else
 // than was meant.
@@ -79,7 +84,10 @@ const REQUESTS: { [Method in AdminMethod]: v.GenericSchema<unknown, AdminRequest
     OBJECT,
   ),
   removeSchedule: v.strictObject({ name: text }, OBJECT),
-  probe: v.strictObject({ path: matching(/^\/.{0,2000}$/, "a path that begins with /") }, OBJECT),
+  probe: v.strictObject(
+    { path: matching(/^\/.{0,2000}$/, "a path that begins with /"), headers: v.optional(headers) },
+    OBJECT,
+  ),
 };
 
 export const ADMIN_METHODS = Object.keys(REQUESTS) as AdminMethod[];

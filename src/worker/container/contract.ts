@@ -3,6 +3,7 @@
 import { DEFAULT_LIVENESS, type Liveness } from "../../core/keeper/probes.ts";
 import { HOUR, SECOND } from "../../protocol/duration.ts";
 import { FleetError, quote } from "../../protocol/errors.ts";
+import { readHeaderRecord } from "../../protocol/headers.ts";
 import { count, duration, type ValueKind } from "../../protocol/values.ts";
 import type { Contract } from "../wire.ts";
 import type { Fields } from "./fleet-container.ts";
@@ -42,11 +43,24 @@ function livenessOf(options: LivenessOptions): Liveness {
   };
 }
 
+function readProbeHeaders(given: unknown): Record<string, string> {
+  const record = given instanceof Headers ? Object.fromEntries(given) : given;
+  if (isRecord(record)) return readHeaderRecord(record, "invalid_config", "In probeHeaders, the header");
+  const hint = 'Write it as { Host: "shop.example" }.';
+  throw new FleetError("invalid_config", "probeHeaders is not a plain object.", hint);
+}
+
+/** An object whose own fields are all that it holds, unlike an array, a Map or a promise. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return Object.prototype.toString.call(value) === "[object Object]";
+}
+
 export function contractOf({
   defaultPort,
   requiredPorts = [],
   readyOn = [],
   pingEndpoint,
+  probeHeaders,
   liveness,
 }: Fields): Contract {
   const port = readPort(defaultPort ?? requiredPorts[0] ?? NO_CONTRACT.port);
@@ -61,6 +75,7 @@ export function contractOf({
     port,
     ports: [...new Set([port, ...others])],
     probe: liveness === false ? null : probe,
+    probeHeaders: probeHeaders === undefined ? undefined : readProbeHeaders(probeHeaders),
     liveness: livenessOf(liveness || {}),
   };
 }

@@ -8,7 +8,7 @@ import type { LivenessOptions } from "./contract.ts";
 import { Door } from "./door.ts";
 import { ContainerHost } from "./host.ts";
 import { describeClass } from "./launch.ts";
-import { probePath } from "./probing.ts";
+import { probeOf, probePath } from "./probing.ts";
 import type { ReadinessCheck } from "./readiness.ts";
 import type { ScheduledTask } from "./tasks.ts";
 
@@ -44,6 +44,8 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
   declare readyOn?: ReadinessCheck[];
   /** What liveness probes ask for, such as `/ping`. Default: the path of the first `isHealthy`, else `/`. */
   declare pingEndpoint?: string;
+  /** Sent with every probe, such as `{ Host: "shop.example" }` for an app that accepts only its own host. */
+  declare probeHeaders?: Record<string, string>;
   /** False for an app that serves no HTTP. It then counts as alive until it exits, and can report no jobs. */
   declare liveness?: LivenessOptions | false;
   /** A name from `images` in the wrangler config. Needed only if there are several. */
@@ -160,7 +162,8 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
   }
 
   /** @internal */
-  fleetProbe(path: string): Promise<ProbeAnswer> {
-    return probePath(this.#host.runtime.port(this.#host.contract.port), path);
+  fleetProbe(path: string, headers?: Record<string, string>): Promise<ProbeAnswer> {
+    const { runtime, contract } = this.#host;
+    return probePath(runtime.port(contract.port), probeOf(path, { ...contract.probeHeaders, ...headers }));
   }
 }

@@ -10,33 +10,56 @@ const JOBS = count(0, 1_000_000);
 const LONGEST_JOBS_BODY = 16 * 1024;
 const PATH_TIMEOUT = 10 * SECOND;
 
-/** The `Container` class writes an endpoint as a host and a path, so both forms are taken. */
-function get(app: Fetcher, endpoint: string, signal: AbortSignal): Promise<Response> {
-  return app.fetch(`http://${endpoint.startsWith("/") ? "localhost" : ""}${endpoint}`, {
-    redirect: "manual",
-    signal,
-  });
+/** What apps answer to a host that they do not know, to plain HTTP, or to a caller with no credentials. */
+const TURNED_AWAY = [301, 302, 307, 308, 400, 401, 403, 421];
+
+export interface Probe {
+  host: string;
+  path: string;
+  headers: Record<string, string>;
 }
 
-export async function statusOf(app: Fetcher, endpoint: string, timeout: number): Promise<number> {
-  const response = await get(app, endpoint, AbortSignal.timeout(timeout));
+/** The `Container` class writes an endpoint as a host and a path, so both forms are taken. */
+export function probeOf(endpoint: string, { host, ...headers }: Record<string, string> = {}): Probe {
+  const [, named, path] = /^([^/]*)(.*)$/s.exec(endpoint) ?? [];
+  return { host: host ?? (named || "localhost"), path: path || "/", headers };
+}
+
+/** `outcome` is what became of it, such as "got no answer". */
+export function describeProbe({ host, path }: Probe, outcome: string): string {
+  return `GET ${path} ${outcome} (Host: ${host})`;
+}
+
+export function describeStatus(probe: Probe, status: number): string {
+  const hint = ". If the app expects another Host or other headers, set probeHeaders in the container class";
+  return describeProbe(probe, `answered ${status}`) + (TURNED_AWAY.includes(status) ? hint : "");
+}
+
+/** The runtime takes the `Host` from the URL, and ignores a header of that name. */
+function get(app: Fetcher, { host, path, headers }: Probe, signal: AbortSignal): Promise<Response> {
+  return app.fetch(`http://${host}${path}`, { headers, redirect: "manual", signal });
+}
+
+export async function statusOf(app: Fetcher, probe: Probe, timeout: number): Promise<number> {
+  const response = await get(app, probe, AbortSignal.timeout(timeout));
   await response.body?.cancel();
   return response.status;
 }
 
 export async function probeLiveness(
-  { probe, liveness }: Contract,
+  { probe: target, probeHeaders, liveness }: Contract,
   port: (port: number) => Fetcher,
 ): Promise<ProbeOutcome> {
-  if (probe === null) return { ok: true, jobs: 0 };
+  if (target === null) return { ok: true, jobs: 0 };
+  const probe = probeOf(target.endpoint, probeHeaders);
   const signal = AbortSignal.timeout(liveness.timeout);
   try {
-    const response = await get(port(probe.port), probe.endpoint, signal);
+    const response = await get(port(target.port), probe, signal);
     const jobs = await jobsIn(response);
-    if (response.ok || !probe.needsSuccess) return { ok: true, jobs };
-    return { ok: false, failure: "status", message: `GET ${probe.endpoint} answered ${response.status}` };
+    if (response.ok || !target.needsSuccess) return { ok: true, jobs };
+    return { ok: false, failure: "status", message: `GET ${probe.path} answered ${response.status}` };
   } catch (error) {
-    const message = signal.aborted ? `GET ${probe.endpoint} timed out` : messageOf(error);
+    const message = signal.aborted ? `GET ${probe.path} timed out` : messageOf(error);
     return { ok: false, failure: signal.aborted ? "timeout" : "connection", message };
   }
 }
@@ -63,11 +86,12 @@ async function jobsIn(response: Response): Promise<number> {
   }
 }
 
-export async function probePath(app: Fetcher, path: string): Promise<ProbeAnswer> {
+export async function probePath(app: Fetcher, probe: Probe): Promise<ProbeAnswer> {
+  const { host } = probe;
   const began = Date.now();
   try {
-    return { status: await statusOf(app, path, PATH_TIMEOUT), latency: Date.now() - began };
+    return { host, status: await statusOf(app, probe, PATH_TIMEOUT), latency: Date.now() - began };
   } catch (error) {
-    return { status: null, latency: Date.now() - began, error: messageOf(error) };
+    return { host, status: null, latency: Date.now() - began, error: messageOf(error) };
   }
 }

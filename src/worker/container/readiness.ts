@@ -3,7 +3,7 @@ import { messageOf } from "../../protocol/errors.ts";
 import type { Contract } from "../wire.ts";
 import { isContractOf } from "./contract.ts";
 import type { Fields, FleetContainer } from "./fleet-container.ts";
-import { statusOf } from "./probing.ts";
+import { describeProbe, describeStatus, type Probe, probeOf, statusOf } from "./probing.ts";
 
 const CHECK_TIMEOUT = 5 * SECOND;
 /** Pauses grow with the wait, so that a quick start is seen quickly and a slow one is not pestered. */
@@ -14,6 +14,8 @@ export interface CheckContext {
   signal: AbortSignal;
   /** The app's port, by default `defaultPort`. */
   port(port?: number): Fetcher;
+  /** The `probeHeaders` of the version that is starting, with their names in lower case. */
+  headers?: Record<string, string> | undefined;
 }
 
 /** It is tried again until it neither throws nor gives false, or START_TIMEOUT ends. */
@@ -25,10 +27,16 @@ export interface ReadinessCheck {
   path?: string | undefined;
 }
 
+function ask(app: Fetcher, probe: Probe): Promise<number> {
+  return statusOf(app, probe, CHECK_TIMEOUT).catch((error: unknown) => {
+    throw new Error(`${describeProbe(probe, "got no answer")}: ${messageOf(error)}`);
+  });
+}
+
 /** Ready once the port gives any HTTP answer. */
 export function portResponding(port: number): ReadinessCheck {
   const check: ReadinessCheck = (container, context) =>
-    statusOf(context.port(port), container.pingEndpoint ?? "/", CHECK_TIMEOUT);
+    ask(context.port(port), probeOf(container.pingEndpoint ?? "/", context.headers));
   return Object.assign(check, { port });
 }
 
@@ -36,8 +44,9 @@ export function portResponding(port: number): ReadinessCheck {
 export function isHealthy(given: string, { port }: { port?: number } = {}): ReadinessCheck {
   const path = given.startsWith("/") ? given : `/${given}`;
   const check: ReadinessCheck = async (_, context) => {
-    const status = await statusOf(context.port(port), path, CHECK_TIMEOUT);
-    if (status < 200 || status >= 300) throw new Error(`GET ${path} answered ${status}`);
+    const probe = probeOf(path, context.headers);
+    const status = await ask(context.port(port), probe);
+    if (status < 200 || status >= 300) throw new Error(describeStatus(probe, status));
   };
   return Object.assign(check, { port, path });
 }

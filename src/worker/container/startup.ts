@@ -33,7 +33,8 @@ export class Startup {
   /** Also returns if the start ends otherwise. Throws what `onStart` throws. */
   async becomeReady(contract: Contract): Promise<void> {
     const { signal } = this.#over;
-    const context = { signal, port: (port = contract.port): Fetcher => this.#runtime.port(port) };
+    const port = (number = contract.port): Fetcher => this.#runtime.port(number);
+    const context = { signal, port, headers: contract.probeHeaders };
     await awaitReadiness(this.#fields, contract, context, (why) => {
       if (!signal.aborted) this.#waitingFor = why;
     });

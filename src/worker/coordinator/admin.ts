@@ -9,7 +9,7 @@ import { RELEASE } from "../../protocol/release.ts";
 import { containerOf } from "../bindings.ts";
 import { fleetNames } from "../definition.ts";
 import { withTimeout } from "../timing.ts";
-import type { Caller } from "../wire.ts";
+import type { Caller, ProbeAnswer } from "../wire.ts";
 import type { CoordinatorHost } from "./host.ts";
 
 const MOST_PROBES = 20;
@@ -57,7 +57,7 @@ export const ADMIN_HANDLERS: { [Method in AdminMethod]: Handler<Method> } = {
 
   history: (host, { last = LIMITS.history }) => host.use((_, now) => host.history.read(last, now)),
 
-  probe(host, { path }) {
+  probe(host, { path, headers }) {
     const ready = host
       .use((fleet, now) => fleet.stats(now))
       .containers.filter(({ state }) => state === "ready");
@@ -65,11 +65,12 @@ export const ADMIN_HANDLERS: { [Method in AdminMethod]: Handler<Method> } = {
     return Promise.all(
       chosen.map(async ({ id, version, outdated }): Promise<ProbeResult> => {
         const began = Date.now();
-        const answer = await withTimeout(
-          containerOf(host.env, host.definition, id).fleetProbe(path),
+        const answer: ProbeAnswer = await withTimeout(
+          containerOf(host.env, host.definition, id).fleetProbe(path, headers),
           PROBE_TIMEOUT,
         ).catch((error: unknown) => ({ status: null, latency: Date.now() - began, error: messageOf(error) }));
-        return { id, version, outdated, status: answer.status, latency: answer.latency, error: answer.error };
+        const { status, latency, error } = answer;
+        return { id, version, outdated, status, latency, error, host: answer.host };
       }),
     );
   },
