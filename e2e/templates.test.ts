@@ -1,13 +1,11 @@
 import { on } from "node:events";
-import { mkdirSync, symlinkSync } from "node:fs";
 import path from "node:path";
 import { execa } from "execa";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
 import { spawnWrangler } from "../src/deploy/wrangler.ts";
 import { makeProject, startDev } from "./support/index.ts";
-
-const CHECKOUT = path.resolve(import.meta.dirname, "..");
+import { CHECKOUT, linkDependencies } from "./support/links.ts";
 
 /** A new project that has type-checked and runs under `dev`. Links stand for the install, which has checks of its own. */
 async function scaffold(template) {
@@ -15,9 +13,7 @@ async function scaffold(template) {
   onTestFinished(project.remove);
   const cwd = project.root;
   expect(await project.fleetctl(["init", "--template", template, "--no-install"])).toMatchObject({ code: 0 });
-  mkdirSync(path.join(cwd, "node_modules"));
-  symlinkSync(CHECKOUT, path.join(cwd, "node_modules/cf-fleetctl"));
-  symlinkSync(path.join(CHECKOUT, "node_modules/@cloudflare"), path.join(cwd, "node_modules/@cloudflare"));
+  linkDependencies(cwd);
 
   const [types, dev] = await Promise.all([
     execa(path.join(CHECKOUT, "node_modules/.bin/tsc"), { cwd, reject: false }),

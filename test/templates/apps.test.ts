@@ -3,18 +3,23 @@ import { randomBytes } from "node:crypto";
 import { on, once } from "node:events";
 import { readFileSync } from "node:fs";
 import path from "node:path";
+import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
 import { execa } from "execa";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
+import { linkDependencies } from "../../e2e/support/links.ts";
 import { makeProject } from "../../e2e/support/project.ts";
+import own from "../../package.json" with { type: "json" };
 import { leasePort } from "../../src/local/net.ts";
 import { TEMPLATE_NAMES, TEMPLATES } from "../../src/project/init/template-table.ts";
+import mcpManifest from "../../templates/mcp/package.json" with { type: "json" };
 
 async function startApp(template) {
   const read = (file) => readFileSync(path.join(import.meta.dirname, "../../templates", file), "utf8");
   const image = makeProject(
     Object.fromEntries(TEMPLATES[template].app.map((file) => [path.basename(file), read(file)])),
   );
+  linkDependencies(image.root);
   const [program, ...args] = JSON.parse(/^CMD (.*)/m.exec(image.read("Dockerfile"))[1]);
   const { port, release } = await leasePort();
   const env = {
@@ -33,6 +38,7 @@ async function startApp(template) {
   const request = (route, init?) => fetch(`http://127.0.0.1:${port}${route}`, init);
   await expect.poll(async () => (await request("/health")).status, { timeout: 20_000 }).toBe(200);
   return {
+    url: `http://127.0.0.1:${port}`,
     request,
     connect: (route, protocols?) => new WebSocket(`ws://127.0.0.1:${port}${route}`, protocols),
     /** A container's first process ignores SIGTERM unless it has a handler, and only a handler can exit 0. */
@@ -103,4 +109,59 @@ test("the sandbox app keeps files under plain names only", async () => {
   const put = async (name) => (await request(`/files/${name}`, { method: "PUT", body: "text" })).status;
   expect([await put("a.txt"), await put("..%2Fb.txt"), await put("c/d.txt")]).toEqual([204, 404, 404]);
   expect((await (await request("/")).json()).files).toEqual(["a.txt"]);
+});
+
+describe("the mcp app", () => {
+  async function connect({ url }, options?) {
+    const client = new Client({ name: "test", version: "1.0.0" }, options);
+    const transport = new StreamableHTTPClientTransport(new URL("/mcp", url));
+    await client.connect(transport);
+    onTestFinished(() => client.close());
+    const call = async (name, args = {}) =>
+      (await client.callTool({ name, arguments: args })).content[0].text;
+    return { transport, call };
+  }
+  const ping = (app, headers) =>
+    app.request("/mcp", {
+      method: "POST",
+      headers: {
+        "content-type": "application/json",
+        accept: "application/json, text/event-stream",
+        ...headers,
+      },
+      body: JSON.stringify({ jsonrpc: "2.0", id: 1, method: "ping" }),
+    });
+
+  test("depends on the versions that are tested here", () => {
+    expect(own.devDependencies).toMatchObject(mcpManifest.dependencies);
+  });
+
+  test("keeps each session's state apart, until the session is ended", async () => {
+    const app = await startApp("mcp");
+    const [ada, bob] = [await connect(app), await connect(app)];
+    expect([await ada.call("count"), await ada.call("count"), await bob.call("count")]).toEqual([
+      "1",
+      "2",
+      "1",
+    ]);
+    const headers = { "mcp-session-id": ada.transport.sessionId };
+    expect((await ping(app, headers)).status).toBe(200);
+    await ada.transport.terminateSession();
+    expect((await ping(app, headers)).status).toBe(404);
+    expect(await app.terminate()).toBe(0);
+  });
+
+  test("serves a client of the revision without sessions", async () => {
+    const { transport, call } = await connect(await startApp("mcp"), {
+      versionNegotiation: { mode: { pin: "2026-07-28" } },
+    });
+    expect(await call("greet", { name: "Ada" })).toBe("Hello, Ada!");
+    expect(transport.sessionId).toBeUndefined();
+  });
+
+  test("refuses a request that needs a session and has none, and one from a foreign page", async () => {
+    const app = await startApp("mcp");
+    expect((await ping(app, {})).status).toBe(400);
+    expect((await ping(app, { origin: "https://elsewhere.example" })).status).toBe(403);
+  });
 });

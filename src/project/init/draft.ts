@@ -22,6 +22,8 @@ export class Draft {
   readonly changes = new Changes();
   readonly warnings: string[] = [];
   readonly manualSteps: ManualStep[] = [];
+  /** The package.json of the template's app, if init is adding an app that has one. */
+  appManifestFile: string | undefined;
 
   constructor(project: Project, config: RawConfig) {
     this.project = project;

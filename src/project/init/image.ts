@@ -46,6 +46,8 @@ export function chooseImage(draft: Draft, request: ImageRequest): Image {
   const add = (): Value => {
     for (const file of template.app)
       draft.changes.offer(path.join(root, folder, path.basename(file)), readTemplate(file));
+    if (template.app.some((file) => path.basename(file) === "package.json"))
+      draft.appManifestFile = path.join(root, folder, "package.json");
     return { dockerfile: `./${folder}/Dockerfile` };
   };
   return { template, port: DEFAULT_PORT, add };

@@ -91,6 +91,30 @@ export function addDependency(draft: Draft, file: string): void {
   copyIntoImage(draft, path.join(path.dirname(file), "Dockerfile"));
 }
 
+/**
+ * Without Docker, `dev` runs the app where it lies, and Node looks for its packages in the folders above.
+ * So the project depends on them too, and its one install is enough.
+ */
+export function addAppDependencies(draft: Draft, file: string): void {
+  const { appManifestFile } = draft;
+  if (appManifestFile === undefined) return;
+  const { dependencies, devDependencies } = readManifest(draft, file);
+  for (const [name, range] of Object.entries(readManifest(draft, appManifestFile).dependencies ?? {})) {
+    const present = dependencies?.[name] ?? devDependencies?.[name];
+    if (present === undefined) draft.set(["devDependencies", name], range, file);
+    else if (majorVersion(present) !== majorVersion(range)) {
+      draft.warnings.push(
+        `This project has ${name} ${present}, and the app is written for ${range}. ` +
+          `Run \`npm install\` in ${shown(path.dirname(appManifestFile))} before \`fleetctl dev\`.`,
+      );
+    }
+  }
+}
+
+function majorVersion(range: string): string | undefined {
+  return /\d+/.exec(range)?.[0];
+}
+
 /** An image that installs from this package.json, having copied only that, would now miss the tarball. */
 function copyIntoImage(draft: Draft, dockerfile: string): void {
   if (!existsSync(dockerfile)) return;

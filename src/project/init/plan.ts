@@ -9,6 +9,7 @@ import { type FleetSource, findFleet } from "./find-fleet.ts";
 import { hideTokens } from "./ignore-files.ts";
 import { chooseImage, configuredContexts, type ImageRequest } from "./image.ts";
 import {
+  addAppDependencies,
   addDependency,
   addTooling,
   findManifest,
@@ -75,6 +76,7 @@ export async function planInit(request: InitRequest): Promise<Plan> {
   );
   if (standsAlone) addProjectFiles(draft, manifestFile, manager);
   addDependency(draft, manifestFile);
+  addAppDependencies(draft, manifestFile);
   const manifest = isNew ? {} : readManifest(draft, manifestFile);
   const hasBuild = manifest.scripts?.build !== undefined;
   if (request.ci) addWorkflow(draft, folder, manager, hasBuild);

@@ -33,6 +33,12 @@ export const TEMPLATES = {
     entry: "sandbox/index.ts",
     vars: { ROUTING_MODE: "session", HEADROOM: 2, SESSION_TTL: "30m", MIN_CONTAINERS: 0 },
   },
+  mcp: {
+    summary: "An MCP server over Streamable HTTP, with sessions",
+    app: ["mcp/Dockerfile", "mcp/package.json", "mcp/server.mjs", "mcp/sessions.mjs", "mcp/tools.mjs"],
+    fleet: "common/fleet.ts",
+    vars: { SESSION_TTL: "30m" },
+  },
   docker: {
     summary: "Your own Dockerfile, in any language",
     app: ["docker/Dockerfile"],

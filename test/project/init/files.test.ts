@@ -245,3 +245,31 @@ describe("the workflow", () => {
     expect(project.read(".github/workflows/deploy-shop.yml")).toBe("mine");
   });
 });
+
+describe("a template whose app has dependencies", () => {
+  test("adds them to the project too, so that one install is enough for dev", async () => {
+    const project = projectWith({});
+    const { warnings } = await project.init({ template: "mcp" });
+    const { dependencies } = project.json("container/package.json");
+    expect(dependencies).toHaveProperty(["@modelcontextprotocol/server"]);
+    expect(project.json("package.json").devDependencies).toMatchObject(dependencies);
+    expect(warnings).toEqual([]);
+  });
+
+  test.each([
+    ["^4.0.0", []],
+    ["^3.25.0", [expect.stringMatching(/has zod \^3\.25\.0.*`npm install` in .*container/)]],
+  ])("leaves the project's own zod %s, and warns if that is another major version", async (zod, expected) => {
+    const project = workerWith({}, { "package.json": { dependencies: { zod } } });
+    const { warnings } = await project.init({ template: "mcp" });
+    expect(project.json("package.json").dependencies.zod).toBe(zod);
+    expect(project.json("package.json").devDependencies).not.toHaveProperty("zod");
+    expect(warnings).toEqual(expected);
+  });
+
+  test("adds none if the project's own Dockerfile is built instead", async () => {
+    const project = workerWith({}, { Dockerfile: "FROM scratch\nEXPOSE 80\n", "package.json": {} });
+    await project.init({ template: "mcp", dockerfile: `${project.root}/Dockerfile` });
+    expect(project.json("package.json")).not.toHaveProperty("devDependencies");
+  });
+});
