@@ -6,6 +6,7 @@ import path from "node:path";
 import { Supervisor } from "../supervisor.ts";
 import { DockerApi } from "./docker-api.ts";
 import { CLI_PATH, DockerCli, writeDockerBinary } from "./docker-cli.ts";
+import { Networks } from "./network/networks.ts";
 import type { EngineOptions, EngineProcess } from "./types.ts";
 
 export interface Engine {
@@ -21,10 +22,12 @@ export async function startEngine(options: EngineOptions): Promise<Engine> {
   const socketPath = path.join(supervisor.folder, "engine.sock");
   const dockerBinary = path.join(supervisor.folder, "docker");
   const binFolder = path.join(supervisor.folder, "bin");
+  const networks = new Networks(supervisor);
   const told = new Set<string>();
   const cli = new DockerCli(options.keepBuild);
   const api = new DockerApi({
     supervisor,
+    networks,
     binFolder,
     resolve: (reference, entrypoint) =>
       options.resolveImage({ reference, build: cli.buildOf(reference), entrypoint }),

@@ -113,12 +113,17 @@ test("an app that stays off its PORT is told to use it, but not while it may be 
   ]);
 });
 
-test("an app whose fixed port is taken is told to use PORT", async () => {
-  const script = `http.createServer().listen(${new URL(url).port}, "127.0.0.1")`;
-  await start("WEB/fixed", { entrypoint: ["node", "-e", script] });
-  await expect
-    .poll(() => problems, PATIENT)
-    .toEqual([expect.stringMatching(/its PORT environment variable/)]);
+test("an app that listens on a port that the Worker does not call is told both numbers", async () => {
+  const script =
+    'http.createServer().listen(0, "127.0.0.1", function () { console.log(this.address().port) })';
+  await start("WEB/elsewhere", { entrypoint: ["node", "-e", script] });
+  await expect.poll(() => output.get("elsewhere"), PATIENT).toBeDefined();
+  const port = Number(output.get("elsewhere"));
+  vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 60_000 });
+  await ask("WEB/elsewhere");
+  expect(problems).toEqual([
+    expect.stringContaining(`listens on port ${port}, but the Worker calls port 8080`),
+  ]);
 });
 
 test("wrangler can build and push an image, which then has a digest", async () => {
