@@ -74,6 +74,7 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
       env: { ...engine?.env, FLEET_ADMIN_TOKEN: token },
       vars: { ...plan.vars, FLEET_ADMIN_TOKEN: token },
       supervisor,
+      pullsImages: plan.engine === "docker",
       onLine(line) {
         const event = loggedEvent(line);
         if (event) listener.onEvent(event);

@@ -1,8 +1,11 @@
+import { writeFileSync } from "node:fs";
+import path from "node:path";
 import { spawnWrangler } from "../deploy/wrangler.ts";
 import { FleetError } from "../protocol/errors.ts";
 import { forEachLine } from "./lines.ts";
 import { LOOPBACK } from "./net.ts";
 import type { Supervisor } from "./supervisor.ts";
+import { patchingModule, wranglerPatches } from "./wrangler-patches.ts";
 
 export interface WorkerServerOptions {
   args: string[];
@@ -10,6 +13,8 @@ export interface WorkerServerOptions {
   /** These may be secrets. */
   vars: Record<string, string>;
   supervisor: Supervisor;
+  /** True of Docker, for which wrangler must log in to registries. */
+  pullsImages?: boolean;
   onLine(line: string): void;
   onReload?(): void;
   /** Wrangler then waits for a file to change, without saying so. */
@@ -21,6 +26,8 @@ export interface WorkerServer {
   url: Promise<string>;
   /** Rejects when wrangler ends, for whatever reason. */
   ended: Promise<never>;
+  /** Has wrangler read its config and the local vars again. */
+  reload(): void;
   stop(): Promise<void>;
 }
 
@@ -29,7 +36,12 @@ const BUILD_FAILED = /\[ERROR\] Build failed with \d+ error/;
 
 /** Starts `wrangler dev` on loopback. */
 export function startWorkerServer(options: WorkerServerOptions): WorkerServer {
-  const { supervisor, onLine, onReload, onBuildFailure } = options;
+  const { supervisor, onLine, onReload, onBuildFailure, pullsImages = false } = options;
+  const reloadFile = path.join(supervisor.folder, "reload");
+  const patchFile = path.join(supervisor.folder, "wrangler-patches.cjs");
+  const reload = (): void => writeFileSync(reloadFile, String(Date.now()));
+  reload();
+  writeFileSync(patchFile, patchingModule(wranglerPatches({ pullsImages, reloadFile })));
   const local = [`--ip=${LOOPBACK}`, `--inspector-ip=${LOOPBACK}`, "--local-protocol=http"];
   const wrangler = spawnWrangler(
     ["dev", ...options.args, ...local, "--enable-containers"],
@@ -40,6 +52,7 @@ export function startWorkerServer(options: WorkerServerOptions): WorkerServer {
         // An output file would record the private arguments.
         WRANGLER_OUTPUT_FILE_PATH: undefined,
         WRANGLER_OUTPUT_FILE_DIRECTORY: undefined,
+        NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ""} --require ${JSON.stringify(patchFile)}`,
         ...options.env,
       },
       detached: true,
@@ -74,6 +87,7 @@ export function startWorkerServer(options: WorkerServerOptions): WorkerServer {
       const how = signal ?? `exit code ${exitCode}`;
       throw new FleetError("failed", `Wrangler stopped (${how}).`, "Its output above says why.");
     }),
+    reload,
     async stop() {
       isStopping = true;
       wrangler.kill();
