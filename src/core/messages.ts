@@ -1,6 +1,7 @@
 // What the coordinator, the containers' objects and the gateway tell each other. Orders and reports are
 // absolute and numbered, so one that is lost, late or repeated does no harm. Neighbouring releases
 // exchange these: add optional fields, and change none.
+import { SETTINGS } from "../protocol/settings.ts";
 import type { InstanceSize } from "../protocol/stats.ts";
 import type { Traffic } from "../protocol/traffic.ts";
 
@@ -28,6 +29,19 @@ export interface Rules {
   startTimeout: number;
   stopGrace: number;
   streamIdleTimeout: number;
+  /** Older coordinators leave these out. `withDefaults` fills them in. */
+  socketIdleTimeout?: number;
+  sessionOverflow?: number;
+  sessionDrainTimeout?: number;
+}
+
+export function withDefaults(rules: Rules): Required<Rules> {
+  return {
+    socketIdleTimeout: SETTINGS.socketIdleTimeout.default,
+    sessionOverflow: SETTINGS.sessionOverflow.default,
+    sessionDrainTimeout: SETTINGS.sessionDrainTimeout.default,
+    ...rules,
+  };
 }
 
 export function isSameRules(a: Rules, b: Rules): boolean {
@@ -69,7 +83,8 @@ export interface Exit {
 export interface Activity {
   seq: number;
   at: number;
-  type: "connection.opened" | "connection.closed";
+  /** `session.released` says that a sticky session has ended. */
+  type: "connection.opened" | "connection.closed" | "session.released";
   session: string | undefined;
   load: number;
   reason: string;
@@ -94,10 +109,13 @@ export interface Report {
   jobs: number;
   idleSince: number | null;
   /**
-   * Every session that it would admit without a ticket, with the moment it went idle, or null if it
-   * has something open. A session gets onto this list only through a ticket.
+   * Every named session that it would admit without a ticket, with the moment it went idle, or null if it
+   * has something open. Such a session gets onto this list only through a ticket. A sticky session is listed
+   * from each use until the coordinator has heard of that use.
    */
   sessions: [session: string, idleSince: number | null][];
+  /** How many sticky sessions it has, and how many slots it keeps free for them. */
+  sticky?: { sessions: number; reserved: number } | undefined;
   /** Tickets that were presented, whether admitted or refused. */
   tickets: number[];
   missedProbes: number;
@@ -119,16 +137,30 @@ export interface Ticket {
 export interface Pass {
   session?: string | undefined;
   ticket?: Ticket | undefined;
+  /** The keys of all the sticky sessions that it carries. If present, ids in the app's answer begin new ones. */
+  sticky?: string[] | undefined;
+  /** If `session` is named by a cookie: when this container handed that out. */
+  cookieIssuedAt?: number | undefined;
+  /** Whether the answer hands out a cookie. */
+  getsCookie?: boolean | undefined;
 }
 
 export interface PlacementRequest {
   session?: string | undefined;
   /** How long it has waited already, if a container turned it away. */
   waited?: number | undefined;
+  /** A browser sends a CORS preflight without the headers and cookies that would name its session. */
+  isPreflight?: boolean | undefined;
 }
 
 export type RejectionCode =
   "fleet_full" | "queue_full" | "no_capacity" | "start_failed" | "session_full" | "session_required";
+
+export interface Rejection {
+  rejected: RejectionCode;
+  message: string;
+  retryAfter: number;
+}
 
 export type Placement =
   | {
@@ -137,10 +169,9 @@ export type Placement =
       /** For a request without a session: containers that may take its successors. */
       routes?: string[] | undefined;
     }
-  | { rejected: RejectionCode; message: string; retryAfter: number };
-
-/** A session with something open may take its container to this many times the cap. */
-export const SESSION_OVERFLOW = 2;
+  | Rejection
+  /** For a sticky session that no container has. No client sees this. */
+  | { rejected: "session_unknown" };
 
 export function containerId(number: number): string {
   return `container-${number}`;

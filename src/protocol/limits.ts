@@ -5,6 +5,8 @@ export const LIMITS = {
   sessionIdLength: 256,
   /** Sessions with nothing open. Past it, the longest unused are forgotten. */
   rememberedSessions: 100_000,
+  /** Sticky sessions with nothing open, in one container. Past it, the longest unused end. */
+  idleStickySessions: 10_000,
   /** Sessions whose container one gateway remembers. */
   cachedRoutes: 10_000,
   queueLength: 10_000,

@@ -18,6 +18,10 @@ export interface Settings {
   startTimeout: number;
   stopGrace: number;
   streamIdleTimeout: number;
+  socketIdleTimeout: number;
+  sessionAffinity: "none" | "cookie";
+  sessionOverflow: number;
+  sessionDrainTimeout: number;
 }
 
 export type SettingKey = keyof Settings;
@@ -119,6 +123,33 @@ export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]
     kind: duration(0, DAY),
     default: 15 * MINUTE,
     summary: "How long an HTTP exchange may move no byte, or 0 for no limit",
+  },
+  socketIdleTimeout: {
+    variable: "SOCKET_IDLE_TIMEOUT",
+    flag: "socket-idle",
+    kind: duration(0, 7 * DAY),
+    default: 0,
+    summary: "How long a WebSocket may carry no message, or 0 for no limit",
+  },
+  sessionAffinity: {
+    variable: "SESSION_AFFINITY",
+    kind: oneOf("none", "cookie"),
+    default: "none",
+    summary: "Whether a cookie keeps each browser on one container",
+  },
+  sessionOverflow: {
+    variable: "SESSION_OVERFLOW",
+    flag: "session-overflow",
+    kind: count(1, 1000),
+    default: 2,
+    summary: "How many times the cap a container takes, to keep its sessions together",
+  },
+  sessionDrainTimeout: {
+    variable: "SESSION_DRAIN_TIMEOUT",
+    flag: "session-drain-timeout",
+    kind: duration(0, 30 * DAY),
+    default: HOUR,
+    summary: "How long a draining container waits for its sticky sessions",
   },
 };
 

@@ -15,9 +15,11 @@ export interface ContainerStats {
   connections: number;
   /** Background jobs that the app says it is running. */
   jobs: number;
-  /** Slots promised to requests that have not arrived yet. */
+  /** Slots promised to requests that have not arrived yet, and to sticky sessions between two requests. */
   reserved: number;
-  /** Connections and jobs, in percent of the cap. Sessions that stay together can take it to 200. */
+  /** Sessions whose state is in its memory. It is not stopped for being idle while it has any. */
+  stickySessions?: number;
+  /** Connections and jobs, in percent of the cap. Sessions that stay together can take it above 100. */
   utilization: number;
   /** False while it misses probes or its object does not answer. */
   healthy: boolean;
@@ -137,6 +139,8 @@ export interface FleetStats {
   assigned: number;
   /** Sessions that are open or remembered. */
   sessions: number;
+  /** Of those, the ones that the app issued or that a cookie names. A fleet on an older release leaves it out. */
+  stickySessions?: number;
   containers: ContainerStats[];
   queue: { length: number; oldestWait: number; timeout: number };
   /** The size that the fleet is heading for. `minimum` includes schedules and a warm hold. */

@@ -37,8 +37,12 @@ export function identify(id: DurableObjectId): { fleet: string; container: strin
 }
 
 /** A value that only this Worker can work out: the platform derives object ids with a secret key. */
-export function sealOf(env: Env, { coordinator, name }: Definition): string {
-  return namespaceOf(env, coordinator).idFromName(`${name}/seal`).toString();
+export function secretOf(env: Env, { coordinator, name }: Definition, purpose: "seal" | "cookie"): string {
+  return namespaceOf(env, coordinator).idFromName(`${name}/${purpose}`).toString();
+}
+
+export function sealOf(env: Env, definition: Definition): string {
+  return secretOf(env, definition, "seal");
 }
 
 function isVersionMetadata(value: unknown): value is WorkerVersionMetadata {

@@ -2,6 +2,7 @@
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { readSettings, type SettingsInput } from "../protocol/settings.ts";
+import { type AppSession, BUILT_IN_SESSIONS, COOKIE_KIND } from "./sessions/app-sessions.ts";
 
 type SessionId = string | null | undefined;
 
@@ -16,6 +17,8 @@ export interface FleetOptions {
   settings?: SettingsInput;
   /** Default: `?sessionId=`, else the `x-session-id` header. */
   sessionId?: (request: Request) => SessionId | Promise<SessionId>;
+  /** Ids that the app issues, each of which keeps its client on one container. MCP's and socket.io's are built in. */
+  appSessions?: readonly AppSession[];
   /** Where the fleet's objects, and so its containers, should be created. */
   locationHint?: DurableObjectLocationHint;
   /** Describes each request to the app in the `x-containerflare-metadata` header. */
@@ -26,7 +29,11 @@ export interface FleetOptions {
   statsAlias?: boolean;
 }
 
-export type Definition = FleetOptions & Required<Pick<FleetOptions, "name" | "coordinator" | "adminPath">>;
+export type Definition = FleetOptions &
+  Required<Pick<FleetOptions, "name" | "coordinator" | "adminPath" | "appSessions">>;
+
+const NAME = /^[\w-]{1,64}$/;
+const NAME_RANGE = "1 to 64 letters, digits, - and _";
 
 const definitions = new Map<string, Definition>();
 
@@ -38,17 +45,34 @@ function checked(option: string, value: unknown, form: RegExp, range: string): s
   );
 }
 
+function withBuiltIns(own: readonly AppSession[]): AppSession[] {
+  if (!Array.isArray(own))
+    throw new FleetError(
+      "invalid_config",
+      `createFleet: appSessions cannot be ${quote(own)}. It must be an array.`,
+    );
+  const all = [...BUILT_IN_SESSIONS, ...own];
+  const names = [COOKIE_KIND];
+  for (const kind of all) {
+    const name = checked("the name of an app session", kind?.name, NAME, NAME_RANGE);
+    const problem = names.includes(name)
+      ? `needs another name, because ${names.join(", ")} are taken`
+      : (typeof kind.sent !== "function" || typeof kind.issued !== "function") &&
+        "needs the functions sent and issued";
+    if (problem)
+      throw new FleetError("invalid_config", `createFleet: the app session ${quote(name)} ${problem}.`);
+    names.push(name);
+  }
+  return all;
+}
+
 /** Throws while the Worker loads, so that a mistake fails the deploy and not the first request. */
 export function define(options: FleetOptions): Definition {
   const binding = checked("binding", options.binding, /^\S+$/, "the name of a Durable Object binding");
   const definition = {
     ...options,
-    name: checked(
-      "name",
-      options.name ?? binding.toLowerCase(),
-      /^[\w-]{1,64}$/,
-      "1 to 64 letters, digits, - and _",
-    ),
+    name: checked("name", options.name ?? binding.toLowerCase(), NAME, NAME_RANGE),
+    appSessions: withBuiltIns(options.appSessions ?? []),
     coordinator: options.coordinator ?? "FLEET_COORDINATOR",
     adminPath: checked(
       "adminPath",

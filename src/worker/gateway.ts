@@ -1,4 +1,6 @@
 // The request path: find the container, show it the pass, and ask the coordinator if it refuses.
+import { type Affinity, Dispatch } from "../core/gateway/dispatch.ts";
+import { Routes } from "../core/gateway/routes.ts";
 import type { Pass } from "../core/messages.ts";
 import { SECOND } from "../protocol/duration.ts";
 import { containerOf, type Env, sealOf } from "./bindings.ts";
@@ -8,8 +10,9 @@ import { callCoordinator } from "./routing/coordinator-calls.ts";
 import { headersForApp } from "./routing/headers.ts";
 import { Placer } from "./routing/placer.ts";
 import { brokenExchange, isOverloaded, NoContainerError } from "./routing/rejection.ts";
-import { Routes } from "./routing/routes.ts";
-import { checkedSession, sessionOf } from "./routing/session-id.ts";
+import { PreflightAnswers } from "./sessions/preflights.ts";
+import { checkedSession } from "./sessions/session-id.ts";
+import { SessionReader } from "./sessions/session-reader.ts";
 import {
   type ContainerApi,
   declaredLength,
@@ -17,7 +20,6 @@ import {
   type Envelope,
   headerJson,
   isGetWithBody,
-  isUpgrade,
   REFUSAL_HEADER,
   type Refusal,
   SMALL_BODY,
@@ -34,14 +36,12 @@ export interface RouteOptions {
 type Admission<T> = { admitted: T; isBroken?: boolean };
 type Attempt<T> = (container: ContainerApi, pass: Pass, id: string) => Promise<Admission<T> | Refusal>;
 
-/** Each refusal corrects the coordinator, so a long run of them means that something else is wrong. */
-const MOST_REFUSALS = 12;
-const PAUSE_PER_REFUSAL = 25;
-
 export class Gateway {
   readonly #definition: Definition;
   readonly #routes = new Routes();
   readonly #placer: Placer;
+  readonly #preflights = new PreflightAnswers();
+  #sessions: SessionReader | undefined;
   #seal: string | undefined;
 
   constructor(definition: Definition) {
@@ -50,27 +50,25 @@ export class Gateway {
   }
 
   async forward(request: Request, url: URL, env: Env, { sessionId, port }: RouteOptions): Promise<Response> {
+    this.#sessions ??= new SessionReader(env, this.#definition);
     try {
-      const session =
-        sessionId === undefined ? await sessionOf(request, url, this.#definition) : checkedSession(sessionId);
+      const affinity = await this.#sessions.read(request, url, sessionId);
+      if (affinity instanceof Response) return affinity;
       const headers = headersForApp(request, url, env, this.#definition);
+      this.#sessions.cookie?.removeFrom(headers, url);
       const init = { headers, body: await heldBody(request), redirect: "manual" };
-      // A WebSocket stays for long, so it is worth a call to put it in the best place.
-      const mayUseRoutes = session !== undefined || !isUpgrade(request);
-      return await this.#reach(
-        env,
-        session,
-        mayUseRoutes,
-        this.#sender(env, request, init, port === undefined ? port : readPort(port)),
-      );
+      const send = this.#sender(env, request, url, init, port === undefined ? port : readPort(port));
+      const response = await this.#route(env, affinity, send);
+      if (affinity.isPreflight) this.#preflights.remember(request, response);
+      return response;
     } catch (error) {
-      if (error instanceof NoContainerError) return error.toResponse();
-      throw error;
+      if (!(error instanceof NoContainerError)) throw error;
+      return this.#preflights.recall(request) ?? error.toResponse();
     }
   }
 
   lend(env: Env, sessionId: string): Promise<ContainerApi> {
-    return this.#reach(env, checkedSession(sessionId), true, async (container, pass) => {
+    return this.#route(env, { session: checkedSession(sessionId) }, async (container, pass) => {
       const refusal = await container.fleetLend(pass).catch(asRefusal);
       return refusal ?? { admitted: container };
     });
@@ -88,6 +86,7 @@ export class Gateway {
   #sender(
     env: Env,
     request: Request,
+    url: URL,
     init: RequestInit & { headers: Headers },
     port: number | undefined,
   ): Attempt<Response> {
@@ -97,7 +96,9 @@ export class Gateway {
     return async (container, pass, id) => {
       const held = isStream ? await container.fleetHold(pass).catch(asRefusal) : pass;
       if ("refused" in held) return held;
-      init.headers.set(ENVELOPE_HEADER, headerJson({ ...held, seal, port } satisfies Envelope));
+      const setCookie = pass.getsCookie ? await this.#sessions?.cookie?.issue(url, id) : undefined;
+      const envelope = { ...pass, ...held, seal, port, setCookie };
+      init.headers.set(ENVELOPE_HEADER, headerJson(envelope satisfies Envelope));
       let response: Response;
       try {
         response = await container.fetch(request, init);
@@ -112,36 +113,31 @@ export class Gateway {
     };
   }
 
-  async #reach<T>(
-    env: Env,
-    session: string | undefined,
-    mayUseRoutes: boolean,
-    attempt: Attempt<T>,
-  ): Promise<T> {
-    const began = Date.now();
-    let id = mayUseRoutes ? this.#routes.find(session, began) : undefined;
-    let pass: Pass = { session };
-    let refusal: Refusal["refused"] = null;
-    for (let refusals = 0; refusals < MOST_REFUSALS; refusals++) {
-      if (id === undefined) {
-        const waited = pass.ticket ? Date.now() - began : 0;
-        const placement = await this.#placer.place(env, { session, waited, refusal });
-        id = placement.container;
-        pass = { session, ticket: placement.ticket };
-        if (placement.routes) this.#routes.share(placement.routes, Date.now());
+  /** Carries the messages of the core's `Dispatch`, which makes every decision. */
+  async #route<T>(env: Env, affinity: Affinity, attempt: Attempt<T>): Promise<T> {
+    const dispatch = new Dispatch(this.#routes, affinity, Date.now());
+    let step = dispatch.begin(Date.now());
+    while (step.type !== "reject") {
+      if (step.type === "place") {
+        if (step.pause > 0) await scheduler.wait(step.pause);
+        const placement = await this.#placer.place(env, { ...step.request, refusal: step.refusal });
+        step = dispatch.placed(placement, Date.now());
+        continue;
       }
-      const result = await attempt(containerOf(env, this.#definition, id), pass, id);
+      const result = await attempt(
+        containerOf(env, this.#definition, step.container),
+        step.pass,
+        step.container,
+      );
       if ("admitted" in result) {
-        if (result.isBroken) this.#routes.drop(session, id);
-        else if (session !== undefined) this.#routes.remember(session, id);
+        if (result.isBroken) dispatch.broke();
+        else dispatch.admitted();
         return result.admitted;
       }
-      this.#routes.drop(session, id);
-      id = undefined;
-      refusal = result.refused;
-      if (refusals > 1) await scheduler.wait(refusals * PAUSE_PER_REFUSAL);
+      step = dispatch.refused(result.refused, Date.now());
     }
-    throw new NoContainerError("fleet_full", "Every container that was tried refused the request.", SECOND);
+    const { rejected, message, retryAfter } = step.rejection;
+    throw new NoContainerError(rejected, message, rejected === "session_required" ? undefined : retryAfter);
   }
 }
 

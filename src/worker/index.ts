@@ -10,3 +10,4 @@ export { createFleet, type Fleet } from "./create-fleet.ts";
 export type { FleetOptions } from "./definition.ts";
 export type { RouteOptions } from "./gateway.ts";
 export { NoContainerError } from "./routing/rejection.ts";
+export type { AppResponse, AppSession } from "./sessions/app-sessions.ts";

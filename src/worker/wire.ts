@@ -18,6 +18,8 @@ export interface Envelope extends Pass {
   port?: number | undefined;
   /** The slot that `fleetHold` has taken for this request. */
   hold?: string | undefined;
+  /** A `Set-Cookie` header to add to the app's answer. */
+  setCookie?: string | undefined;
 }
 
 export interface Refusal {

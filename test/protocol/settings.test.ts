@@ -24,6 +24,10 @@ test("the defaults are the documented ones", () => {
     startTimeout: 120_000,
     stopGrace: 10_000,
     streamIdleTimeout: 900_000,
+    socketIdleTimeout: 0,
+    sessionAffinity: "none",
+    sessionOverflow: 2,
+    sessionDrainTimeout: 3_600_000,
   });
 });
 

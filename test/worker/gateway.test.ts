@@ -1,8 +1,8 @@
 // The gateway against scripted objects, for the failures that real ones cannot be made to show on cue.
 import { describe, expect, test } from "vitest";
+import { Routes } from "../../src/core/gateway/routes.ts";
 import { LIMITS } from "../../src/protocol/limits.ts";
 import { createFleet } from "../../src/worker/index.ts";
-import { Routes } from "../../src/worker/routing/routes.ts";
 
 const refusal = (report = null) =>
   Response.json({ refused: report }, { status: 421, headers: { "x-fleet-refused": "1" } });

@@ -42,8 +42,17 @@ export class Member {
     return this.report ? this.report.connections + this.report.jobs : 0;
   }
 
+  /** Slots that are promised to tickets, or kept free for sticky sessions. */
+  get reserved(): number {
+    return this.reservations.size + (this.report?.sticky?.reserved ?? 0);
+  }
+
   get load(): number {
-    return this.work + this.reservations.size;
+    return this.work + this.reserved;
+  }
+
+  get stickySessions(): number {
+    return this.report?.sticky?.sessions ?? 0;
   }
 
   get isHealthy(): boolean {
@@ -68,6 +77,7 @@ export class Member {
     const since = this.report?.idleSince ?? null;
     // Its owner may be on the way with a ticket that nobody remembers, and has nowhere else to go.
     const isExpected = this.record.owner !== null && this.unsureUntil > 0;
-    return since === null || this.load > 0 || isExpected ? null : Math.max(since, this.placedAt);
+    const isNeeded = this.load > 0 || this.stickySessions > 0 || isExpected;
+    return since === null || isNeeded ? null : Math.max(since, this.placedAt);
   }
 }

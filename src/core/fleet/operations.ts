@@ -34,10 +34,11 @@ export function scale(
 ): ScaleResult {
   const { configuration: before, deployment } = state;
   const wanted = readSettings(set, "data");
-  if (wanted.routingMode !== undefined) {
+  const fixed = SETTING_KEYS.find((key) => wanted[key] !== undefined && SETTINGS[key].flag === undefined);
+  if (fixed !== undefined) {
     throw new FleetError(
       "invalid_setting",
-      "ROUTING_MODE cannot be overridden.",
+      `${SETTINGS[fixed].variable} cannot be overridden.`,
       "Change the var and deploy.",
     );
   }

@@ -1,7 +1,8 @@
 // Which container a request goes to, and how long it may wait for one.
 import { formatElapsed, SECOND } from "../../protocol/duration.ts";
 import { LIMITS } from "../../protocol/limits.ts";
-import { type PlacementRequest, type RejectionCode, SESSION_OVERFLOW } from "../messages.ts";
+import type { PlacementRequest, RejectionCode } from "../messages.ts";
+import { isStickyKey } from "../sticky.ts";
 import type { Member } from "./member.ts";
 import type { Line, Waiter } from "./queue.ts";
 import type { Session } from "./sessions.ts";
@@ -10,21 +11,40 @@ import type { FleetState } from "./state.ts";
 
 export const TICKET_LIFETIME = 5 * SECOND;
 const MOST_ROUTES = 16;
+/** The name of the line in which preflights wait. No session has an empty id. */
+const PREFLIGHTS = "";
 
-export function enqueue(state: FleetState, id: number, { session, waited = 0 }: PlacementRequest): void {
+export function enqueue(state: FleetState, id: number, request: PlacementRequest): void {
+  const { session, waited = 0 } = request;
   const waiter = { id, since: state.now - waited };
-  if (state.isExclusive && session === undefined) {
-    const message = "This fleet gives each session a container. Send ?sessionId= or the x-session-id header.";
-    reject(state, waiter, undefined, "session_required", message);
+  const needsSpare = state.isExclusive && session === undefined;
+  const problem = needsSpare ? whyNoSpare(state, request) : undefined;
+  if (problem) {
+    reject(state, waiter, undefined, ...problem);
     return;
   }
-  const line = state.queue.add(waiter, session);
+  // One spare can answer every preflight, so they wait in one line and ask for one container.
+  const line = state.queue.add(waiter, session, needsSpare ? PREFLIGHTS : session);
   // A session that has a container does not wait behind those that have none.
   serveLine(state, line);
   if (state.queue.length > LIMITS.queueLength) {
     const message = `${LIMITS.queueLength} requests are waiting already.`;
     reject(state, state.queue.take(line, waiter), session, "queue_full", message);
   }
+}
+
+/** In `session` mode, only a preflight may come without a session. It goes to a container that has no owner. */
+function whyNoSpare(
+  state: FleetState,
+  { isPreflight }: PlacementRequest,
+): [RejectionCode, string] | undefined {
+  if (!isPreflight) {
+    const message = "This fleet gives each session a container. Send ?sessionId= or the x-session-id header.";
+    return ["session_required", message];
+  }
+  if (state.roster.totals.usedSlots < state.maxContainers) return undefined;
+  const message = `No container is free to answer a CORS preflight: each has its session, and ${explainMaximum(state)}.`;
+  return ["fleet_full", message];
 }
 
 export function serveQueue(state: FleetState): void {
@@ -41,6 +61,11 @@ function serveLine(state: FleetState, line: Line): void {
   while (line.waiters.length > 0) {
     const isItsTurn = state.queue.open[0] === line;
     const known = line.session === undefined ? undefined : state.sessions.get(line.session);
+    if (isStickyKey(line.session) && !(known && isRunning(known.member))) {
+      const waiter = state.queue.take(line).id;
+      state.effect({ type: "placement", waiter, placement: { rejected: "session_unknown" } });
+      continue;
+    }
     const verdict = known ? judgeReturn(state, known) : "move";
     const member =
       verdict === "return" ? known?.member : verdict === "move" && isItsTurn ? pick(state) : undefined;
@@ -54,15 +79,21 @@ function serveLine(state: FleetState, line: Line): void {
   }
 }
 
+/** A container that was told to stop runs on for as long as it has sticky sessions. */
+function isRunning({ report }: Member): boolean {
+  return report?.phase !== "stopping";
+}
+
 /**
- * A session moves only when its container cannot be serving it: the last report does not list it, and
+ * A named session moves only when its container cannot be serving it: the last report does not list it, and
  * no ticket for it is on its way there. In any other case the container's object has the last word.
  */
 function judgeReturn(state: FleetState, session: Session): "return" | "wait" | "move" {
   const { member, held, reserved } = session;
   const cap = state.settings.maxConnectionsPerContainer;
   const hasRoom = member.isServing && member.load < cap;
-  if (held === "open") return member.load < cap * SESSION_OVERFLOW ? "return" : "wait";
+  if (held === "open" || isStickyKey(session.id))
+    return member.work + member.reservations.size < cap * state.settings.sessionOverflow ? "return" : "wait";
   // If there is no room, the object refuses this ticket and lets the session go.
   if (held === "idle") return hasRoom || reserved === 0 ? "return" : "wait";
   const isOwner = member.record.owner === session.id && !member.isLeaving;
@@ -99,7 +130,7 @@ function grant(state: FleetState, waiter: Waiter, member: Member, session: Sessi
   const { counters } = state.meter;
   counters.placed += 1;
   if (waiter.since < state.now) counters.waited += 1;
-  const routes = session ? undefined : routesFor(state, counters.placed);
+  const routes = session || state.isExclusive ? undefined : routesFor(state, counters.placed);
   state.effect({ type: "placement", waiter: waiter.id, placement: { container: member.id, ticket, routes } });
 }
 
@@ -141,7 +172,7 @@ export function expireWaiters(state: FleetState): void {
       // Later starts do not count, or a crash loop would keep it waiting for ever.
       waiter.startsBelow ??= state.record.nextNumber;
       if (awaited && awaited.record.number < waiter.startsBelow) continue;
-      const [code, cause] = whyNotServed(state, isBound);
+      const [code, cause] = whyNotServed(state, line);
       const message = `No container was free within ${formatElapsed(now - waiter.since)}: ${cause}.`;
       reject(state, queue.take(line, waiter), line.session, code, message);
     }
@@ -150,13 +181,21 @@ export function expireWaiters(state: FleetState): void {
 }
 
 /** Clients read these, so they say nothing of the app's insides. */
-function whyNotServed(state: FleetState, isBound: boolean): [RejectionCode, string] {
+function whyNotServed(state: FleetState, line: Line): [RejectionCode, string] {
   const { trouble } = state.record;
-  if (isBound) return ["session_full", "this session's container cannot take more"];
+  if (state.queue.bound.has(line)) return ["session_full", explainSessionFull(state, line)];
   if (trouble?.kind === "capacity") return ["no_capacity", "the platform is refusing to start containers"];
   if (trouble) return ["start_failed", "containers are failing to start"];
   const isAtMaximum = state.roster.size >= state.maxContainers;
   return ["fleet_full", `the fleet is full${isAtMaximum ? `, and ${explainMaximum(state)}` : ""}`];
+}
+
+function explainSessionFull({ sessions, settings }: FleetState, line: Line): string {
+  const { maxConnectionsPerContainer: cap, sessionOverflow } = settings;
+  const limit = cap * sessionOverflow;
+  const isAtLimit = (sessions.get(line.session ?? "")?.member.load ?? 0) >= limit;
+  const why = ` than ${limit} connections, which is MAX_CONNECTIONS_PER_CONTAINER (${cap}) times SESSION_OVERFLOW (${sessionOverflow})`;
+  return `this session's container cannot take more${isAtLimit ? why : ""}`;
 }
 
 function reject(

@@ -8,6 +8,8 @@ export interface Waiter {
 /** The waiting requests of one session, which will all go to one container, or one request without a session. */
 export interface Line {
   readonly session: string | undefined;
+  /** Waiters that give the same name join it. */
+  readonly name: string | undefined;
   /** The waiter that began it, which gives it its place. */
   readonly first: Waiter;
   readonly waiters: Waiter[];
@@ -19,7 +21,7 @@ export class Queue {
   readonly open: Line[] = [];
   /** Lines that wait for their session's own container. More containers would not help them. */
   readonly bound = new Set<Line>();
-  readonly #bySession = new Map<string | undefined, Line>();
+  readonly #byName = new Map<string | undefined, Line>();
   #length = 0;
   #demand = 0;
   #slotsPerContainer = 1;
@@ -42,10 +44,10 @@ export class Queue {
     return Math.min(line.waiters.length, this.#slotsPerContainer);
   }
 
-  /** Adds a waiter to its session's line, or begins a line among the open ones. */
-  add(waiter: Waiter, session: string | undefined): Line {
-    const line = this.#bySession.get(session) ?? { session, first: waiter, waiters: [] };
-    if (session !== undefined) this.#bySession.set(session, line);
+  /** Adds a waiter to the line of that name, or begins a line among the open ones. */
+  add(waiter: Waiter, session: string | undefined, name: string | undefined): Line {
+    const line = this.#byName.get(name) ?? { session, name, first: waiter, waiters: [] };
+    if (name !== undefined) this.#byName.set(name, line);
     if (line.waiters.length === 0) this.#enter(line, false);
     this.#change(line, () => line.waiters.push(waiter));
     return line;
@@ -56,7 +58,7 @@ export class Queue {
     this.#change(line, () => line.waiters.splice(line.waiters.indexOf(waiter), 1));
     if (line.waiters.length > 0) return waiter;
     this.#leave(line);
-    this.#bySession.delete(line.session);
+    this.#byName.delete(line.name);
     return waiter;
   }
 

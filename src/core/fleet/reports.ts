@@ -30,7 +30,11 @@ export function applyReport(state: FleetState, report: Report): boolean {
   } else if (report.phase === "ready" && record.state === "starting") markReady(state, member);
   else if (report.phase === "stopping" && record.state !== "stopping") {
     state.saveMember(member, { state: "stopping", reason: report.exit?.message ?? "it is stopping" });
-  } else if (report.phase === "draining" && record.state === "draining" && member.work === 0)
+  } else if (
+    report.phase === "draining" &&
+    record.state === "draining" &&
+    member.work + member.stickySessions === 0
+  )
     stopDrained(state, member);
   else return false;
   return true;
@@ -52,13 +56,21 @@ function takeFigures(state: FleetState, member: Member, report: Report): void {
   member.report = figures;
   member.heardAt = state.now;
   member.isSilent = false;
-  state.sessions.applyHolds(member, sessions, state.now);
+  for (const session of state.sessions.applyHolds(member, sessions, state.now)) {
+    state.emit("session.assigned", "its state is in this container", {
+      container,
+      session,
+      load: member.work,
+    });
+  }
   settleReservations(state, member, tickets, report.at);
   state.roster.refresh(member);
   if (earlier) state.meter.addTraffic(earlier.traffic, report.traffic);
 
   for (const { seq, type, reason, at, session, load } of activity) {
-    if (seq > (earlier?.seq ?? 0)) state.emit(type, reason, { container, at, session, load });
+    if (seq <= (earlier?.seq ?? 0)) continue;
+    if (type === "session.released") state.sessions.endSticky(session ?? "", member);
+    state.emit(type, reason, { container, at, session, load });
   }
   if (member.isHealthy === wasHealthy || report.phase === "stopped") return;
   if (member.isHealthy) state.emit("container.recovered", "it answers again", { container });

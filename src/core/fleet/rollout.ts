@@ -180,7 +180,7 @@ function retireOutdated(state: FleetState, size: Size): void {
     .filter(
       (member) => state.isOutdated(member) && member.record.state === "ready" && member.record.owner === null,
     )
-    .sort((a, b) => a.load - b.load);
+    .sort((a, b) => a.load - b.load || a.stickySessions - b.stickySessions);
   const retiring = candidates
     .filter((member) => member.isServing)
     .slice(0, Math.max(surplus, Number(isStuck), 0));

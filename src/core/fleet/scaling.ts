@@ -89,7 +89,7 @@ export function shrink(state: FleetState): void {
     .all()
     .filter((member) => member.isActive && member.record.owner === null)
     .reverse()
-    .sort((a, b) => a.load - b.load);
+    .sort((a, b) => a.load - b.load || a.stickySessions - b.stickySessions);
   scaleDown(state, leastUsed.slice(0, roster.totals.active - most), `the fleet may have only ${most}`);
 }
 

@@ -1,5 +1,6 @@
 import { LIMITS } from "../../protocol/limits.ts";
 import type { Report } from "../messages.ts";
+import { isStickyKey } from "../sticky.ts";
 import type { Member } from "./member.ts";
 
 export interface Session {
@@ -67,8 +68,15 @@ export class Sessions {
     else this.#resting.add(session);
   }
 
-  /** Replaces what a container held, by its last report, with what it holds now. */
-  applyHolds(member: Member, holds: Report["sessions"], now: number): void {
+  /** The container says that the sticky session has ended. If it lists the session too, that has begun again. */
+  endSticky(key: string, member: Member): void {
+    const session = this.#all.get(key);
+    if (session?.member === member && session.held === "no") this.forget(session);
+  }
+
+  /** Replaces what a container held, by its last report, with what it holds now. Gives its new sticky sessions. */
+  applyHolds(member: Member, holds: Report["sessions"], now: number): string[] {
+    const begun: string[] = [];
     const before = member.held;
     for (const session of before) {
       if (session.held === "open") session.usedAt = now;
@@ -76,6 +84,7 @@ export class Sessions {
     }
     member.held = [];
     for (const [id, idleSince] of holds) {
+      if (isStickyKey(id) && !this.#all.has(id)) begun.push(id);
       const session = this.#all.get(id) ?? this.assign(id, member, now);
       if (session.member !== member) continue;
       session.held = idleSince === null ? "open" : "idle";
@@ -84,13 +93,18 @@ export class Sessions {
       member.held.push(session);
     }
     for (const session of before) if (session.held === "no") this.refresh(session);
+    return begun;
   }
 
   /** Forgets resting sessions that are past their time or over the limit. */
   expire(ttl: number, now: number): void {
     for (const session of this.#resting) {
-      if (now - session.usedAt < ttl && this.#resting.size <= LIMITS.rememberedSessions) return;
-      if (session.member.unsureUntil === 0) this.forget(session);
+      const { id, member, usedAt } = session;
+      const hasRoom = this.#resting.size <= LIMITS.rememberedSessions;
+      if (hasRoom && now - usedAt < ttl) return;
+      // A sticky session may have been used since its container's last report.
+      const mayBeInUse = hasRoom && isStickyKey(id) && (member.report?.at ?? 0) - usedAt < ttl;
+      if (member.unsureUntil === 0 && !mayBeInUse) this.forget(session);
     }
   }
 }

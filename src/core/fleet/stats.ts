@@ -44,6 +44,7 @@ export function statsOf(state: FleetState): CoreStats {
     warm: state.isExclusive ? ready.length - assigned : 0,
     assigned,
     sessions: state.sessions.size,
+    stickySessions: sum(members, (member) => member.stickySessions),
     containers,
     queue: {
       length: queue.length,
@@ -82,7 +83,8 @@ function containerStats(state: FleetState, member: Member): ContainerStats {
     reason: record.reason,
     connections: report?.connections ?? 0,
     jobs: report?.jobs ?? 0,
-    reserved: member.reservations.size,
+    reserved: member.reserved,
+    stickySessions: member.stickySessions,
     utilization: percent(member.work, state.settings.maxConnectionsPerContainer),
     healthy: member.isHealthy,
     createdAt: record.createdAt,

@@ -1,15 +1,31 @@
 import { formatDuration, MINUTE, SECOND } from "../../protocol/duration.ts";
-import { type Details, type Exit, isSameRules, type Orders, type Pass, type Report } from "../messages.ts";
+import {
+  type Details,
+  type Exit,
+  isSameRules,
+  type Orders,
+  type Pass,
+  type Report,
+  type Rules,
+  withDefaults,
+} from "../messages.ts";
 import { Sequence } from "../sequence.ts";
+import { isStickyKey } from "../sticky.ts";
 import { type Connection, Ledger } from "./ledger.ts";
 import { type Liveness, type ProbeOutcome, Probes } from "./probes.ts";
 import { type KeeperEffect, type KeeperOutput, type KeeperRecord, newKeeperRecord } from "./record.ts";
 import { type Answer, Reporter } from "./reporter.ts";
+import { STICKY_GRACE, type StickyRecord, StickySessions } from "./sticky-sessions.ts";
 
 /** With no word from its coordinator for this long, an empty container stops itself. */
 export const ORPHAN_TIMEOUT = 10 * MINUTE;
 const TICK_INTERVAL = SECOND;
 const DESTROY_RETRY = 5 * SECOND;
+const CUT_REASONS = {
+  forced: "closed by force",
+  idle: "it was silent for too long",
+  dead: "its container is dead",
+};
 
 /**
  * One container as its object sees it: it obeys orders, admits or refuses connections, and reports.
@@ -22,20 +38,30 @@ export class Keeper {
   readonly #ledger: Ledger;
   readonly #probes: Probes;
   readonly #reporter: Reporter;
+  readonly #sticky: StickySessions;
+  #rules: Required<Rules>;
+  /** A browser that was just handed a cookie may come back until then. */
+  #cookieExpectedUntil = 0;
   #effects: KeeperEffect[] = [];
   #isDirty = false;
   #orderedAt: number;
   #tickedAt = Number.NEGATIVE_INFINITY;
 
-  constructor(id: string, record: KeeperRecord, liveness: Liveness, now: number) {
+  constructor(
+    id: string,
+    record: KeeperRecord,
+    liveness: Liveness,
+    now: number,
+    sticky: Iterable<[string, StickyRecord]> = [],
+  ) {
+    const sequence = new Sequence(record.reservedSeq, (reservedSeq) => this.#save({ reservedSeq }));
     this.#id = id;
     this.#record = record;
-    this.#ledger = new Ledger(record.jobs, now);
+    this.#rules = withDefaults(record.orders.rules);
+    this.#sticky = new StickySessions(sticky, sequence, (...end) => this.#noteEnd(...end), now);
+    this.#ledger = new Ledger(record.jobs, this.#sticky, now);
     this.#probes = new Probes(liveness);
-    this.#reporter = new Reporter(
-      new Sequence(record.reservedSeq, (reservedSeq) => this.#save({ reservedSeq })),
-      now,
-    );
+    this.#reporter = new Reporter(sequence, now);
     this.#orderedAt = now;
   }
 
@@ -59,7 +85,11 @@ export class Keeper {
   }
 
   takeOutput(): KeeperOutput {
-    const output = { record: this.#isDirty ? this.#record : undefined, effects: this.#effects };
+    const output = {
+      record: this.#isDirty ? this.#record : undefined,
+      sticky: this.#sticky.takeChanges(),
+      effects: this.#effects,
+    };
     this.#isDirty = false;
     this.#effects = [];
     return output;
@@ -69,10 +99,15 @@ export class Keeper {
     const before = this.#record.orders;
     if (orders.seq <= before.seq) return;
     this.#record.orders = { ...orders, start: undefined, startBy: Math.max(orders.startBy, before.startBy) };
+    this.#rules = withDefaults(orders.rules);
     this.#orderedAt = now;
     this.#reporter.acknowledge(orders.acknowledged);
+    const keys = this.#sticky.acknowledge(orders.acknowledged);
+    if (keys.length > 0) this.#effects.push({ type: "announced", keys });
     if (orders.want !== before.want || !isSameRules(orders.rules, before.rules)) {
-      this.#save({});
+      this.#save({
+        drainingSince: orders.want === "serve" ? undefined : (this.#record.drainingSince ?? now),
+      });
       // The app may have begun a job since it was last asked.
       if (orders.want === "stop") this.#probes.askAgain();
     }
@@ -80,26 +115,49 @@ export class Keeper {
   }
 
   /** Gives nothing if the request must ask the coordinator. Cached routes cannot begin a session. */
-  admit({ session, ticket }: Pass, kind: Connection["kind"], now: number): Connection | undefined {
+  admit(pass: Pass, kind: Connection["kind"], now: number): Connection | undefined {
+    const { session, ticket, getsCookie } = pass;
     const { phase, orders } = this.#record;
     if (ticket) this.#reporter.noteTicket(ticket.id);
+    const isSticky = isStickyKey(session);
+    if (isSticky && !this.#findSticky(session, pass, now)) return undefined;
     const mayAsk = ticket
       ? now < ticket.expiresAt
       : session === undefined
         ? !orders.queueing
         : this.#ledger.holds(session);
     if (phase !== "ready" || !mayAsk) return undefined;
-    if (!this.#ledger.hasRoomFor(session, orders.rules.maxConnections, orders.want === "serve")) {
+    if (!this.#ledger.hasRoomFor(session, this.#rules, orders.want === "serve")) {
       if (session !== undefined) this.#ledger.letGo(session);
       return undefined;
     }
-    return this.#open({ kind, session, placed: ticket !== undefined, movedAt: now }, now);
+    const placed = ticket !== undefined;
+    const connection = { kind, session: isSticky ? undefined : session, placed, getsCookie, movedAt: now };
+    return this.#open(connection, pass.sticky, now);
+  }
+
+  /**
+   * The app's answer has issued this id. True if the answer must wait for an `announced` effect, because
+   * the coordinator could not yet find the session for the client's next request.
+   */
+  issued(connection: Connection, key: string, now: number): boolean {
+    if (this.#record.phase !== "ready" || !this.#ledger.connections.has(connection)) return false;
+    if (!this.#sticky.has(key)) this.#beginSticky(key, connection.session ?? null, now);
+    this.#ledger.join(connection, key);
+    return this.#sticky.isUnannounced(key);
+  }
+
+  /** The app's answer shows that the sticky session is over when this connection closes. */
+  ending(connection: Connection, key: string): void {
+    if (connection.sticky?.has(key)) connection.sticky.set(key, true);
   }
 
   /** Counts what the object's own code does with the container. No cap applies. */
   enter(kind: Connection["kind"], now: number): Connection | undefined {
     const isRunning = this.#record.phase === "ready" || this.#record.phase === "starting";
-    return isRunning ? this.#open({ kind, session: undefined, placed: false, movedAt: now }, now) : undefined;
+    return isRunning
+      ? this.#open({ kind, session: undefined, placed: false, movedAt: now }, undefined, now)
+      : undefined;
   }
 
   moved(connection: Connection, from: "app" | "client", now: number): void {
@@ -113,13 +171,15 @@ export class Keeper {
     if (answer !== "unanswered") this.moved(connection, "app", now);
     if (answer === 101) connection.isUpgraded = true;
     if (answer !== 202 || !this.#ledger.connections.has(connection)) return;
-    this.#ledger.addJob(connection.session, this.#record.orders.rules.maxConnections, now);
+    this.#ledger.addJob(connection.session, this.#rules.maxConnections * this.#rules.sessionOverflow, now);
     this.#probes.jobAccepted();
   }
 
   close(connection: Connection, reason: string, now: number): void {
     if (!this.#ledger.close(connection, now)) return;
     this.#note(connection, "connection.closed", reason, now);
+    if (connection.getsCookie) this.#cookieExpectedUntil = now + STICKY_GRACE;
+    this.#endOverdueSticky(now);
     if (this.#record.orders.want === "stop") this.#probes.askAgain();
   }
 
@@ -173,7 +233,8 @@ export class Keeper {
   tick(now: number): void {
     if (now >= this.#tickedAt + TICK_INTERVAL) {
       this.#tickedAt = now;
-      this.#cutIdleStreams(now);
+      this.#cutIdle(now);
+      this.#expireSticky(now);
       this.#advance(now);
     }
     if (this.#record.phase === "ready" && now >= this.#probes.dueAt(this.#ledger.jobs.count > 0)) {
@@ -182,7 +243,7 @@ export class Keeper {
     }
     if (now >= this.#reportAt()) {
       this.#effects.push({ type: "report", report: this.report(now) });
-      this.#reporter.sent(this.#ledger.load, now);
+      this.#reporter.sent(this.#ledger.usedSlots, now);
     }
   }
 
@@ -199,10 +260,12 @@ export class Keeper {
       jobs: this.#ledger.jobs.count,
       idleSince: this.#ledger.idleSince,
       sessions: phase === "ready" ? this.#ledger.sessions() : [],
+      sticky:
+        phase === "ready" ? { sessions: this.#sticky.size, reserved: this.#sticky.reserved } : undefined,
       missedProbes: this.#probes.missed,
       details,
       exit,
-      ...this.#reporter.figures(this.#ledger.load),
+      ...this.#reporter.figures(this.#ledger.usedSlots),
     };
   }
 
@@ -230,12 +293,16 @@ export class Keeper {
           now,
         );
       }
-    } else if ((orders.want === "stop" || isOrphan) && this.#ledger.load === 0 && this.#probes.isFresh) {
+    } else if ((this.#mayStop(now) || isOrphan) && this.#ledger.load === 0 && this.#probes.isFresh) {
       this.#terminate(
         orders.want === "stop" ? "stopped" : "stopped itself, having lost its coordinator",
         now,
       );
     }
+  }
+
+  #mayStop(now: number): boolean {
+    return this.#record.orders.want === "stop" && this.#sticky.size === 0 && now >= this.#cookieExpectedUntil;
   }
 
   #terminate(message: string, now: number): void {
@@ -247,24 +314,62 @@ export class Keeper {
   #reportAt(): number {
     const { phase, orders } = this.#record;
     if (phase === "stopped" && orders.forgotten) return Infinity;
-    return this.#reporter.dueAt(orders, this.#ledger.load);
+    return this.#reporter.dueAt(orders, this.#ledger.usedSlots);
   }
 
-  #open(connection: Connection, now: number): Connection {
+  #open(connection: Connection, sticky: string[] | undefined, now: number): Connection {
     this.#ledger.open(connection);
+    for (const key of sticky ?? []) this.#ledger.join(connection, key);
     this.#note(connection, "connection.opened", "WebSocket", now);
     return connection;
   }
 
   #note(
-    { kind, session, placed }: Connection,
+    { kind, session: named, sticky, placed }: Connection,
     type: `connection.${"opened" | "closed"}`,
     reason: string,
     at: number,
   ): void {
+    const session = named ?? sticky?.keys().next().value;
     if (kind === "websocket")
       this.#reporter.noteActivity({ at, type, session, reason, load: this.#ledger.load });
     else this.#reporter.note(placed);
+  }
+
+  /** A cookie's session begins when the cookie first comes back, so one that never does costs nothing. */
+  #findSticky(key: string, { ticket, cookieIssuedAt = -Infinity }: Pass, now: number): boolean {
+    if (this.#record.phase !== "ready") return false;
+    if (this.#sticky.has(key)) return true;
+    const isFresh = now - cookieIssuedAt < Math.max(this.#rules.sessionTtl, STICKY_GRACE);
+    if (isFresh && !this.#isDrainOverdue(now)) this.#beginSticky(key, null, now);
+    // The coordinator believes that it is here, and would go on sending its requests.
+    else if (ticket) this.#noteEnd(key, "its container no longer has it", now);
+    return this.#sticky.has(key);
+  }
+
+  #beginSticky(key: string, owner: string | null, now: number): void {
+    this.#sticky.begin(key, owner, now);
+    this.#reporter.note(true);
+  }
+
+  #expireSticky(now: number): void {
+    const { reserved } = this.#sticky;
+    this.#sticky.expire(this.#rules.sessionTtl, now);
+    this.#endOverdueSticky(now);
+    if (this.#sticky.reserved !== reserved) this.#reporter.note(false);
+  }
+
+  #isDrainOverdue(now: number): boolean {
+    return now - (this.#record.drainingSince ?? Infinity) >= this.#rules.sessionDrainTimeout;
+  }
+
+  #endOverdueSticky(now: number): void {
+    if (this.#isDrainOverdue(now))
+      this.#sticky.endIdle("its container had been draining for SESSION_DRAIN_TIMEOUT", now);
+  }
+
+  #noteEnd(session: string, reason: string, at: number): void {
+    this.#reporter.noteActivity({ at, type: "session.released", session, reason, load: this.#ledger.load });
   }
 
   #setJobs(count: number, now: number): void {
@@ -275,11 +380,12 @@ export class Keeper {
     if (JSON.stringify(jobs) !== JSON.stringify(this.#record.jobs)) this.#save({ jobs });
   }
 
-  #cutIdleStreams(now: number): void {
-    const limit = this.#record.orders.rules.streamIdleTimeout;
-    for (const connection of limit > 0 ? this.#ledger.connections : []) {
-      const mayBeSilent = connection.kind === "work" || connection.isUpgraded;
-      if (!mayBeSilent && now - connection.movedAt >= limit) this.#cut(connection, "idle", now);
+  #cutIdle(now: number): void {
+    const { socketIdleTimeout, streamIdleTimeout } = this.#rules;
+    for (const connection of this.#ledger.connections) {
+      const limit = connection.isUpgraded ? socketIdleTimeout : streamIdleTimeout;
+      const isLimited = limit > 0 && connection.kind !== "work";
+      if (isLimited && now - connection.movedAt >= limit) this.#cut(connection, "idle", now);
     }
   }
 
@@ -289,7 +395,7 @@ export class Keeper {
 
   #cut(connection: Connection, why: "forced" | "idle" | "dead", now: number): void {
     this.#effects.push({ type: "cut", connection, why });
-    this.close(connection, why === "forced" ? "closed by force" : "its container is dead", now);
+    this.close(connection, CUT_REASONS[why], now);
   }
 
   /** Whatever is worth storing is worth telling the coordinator at once. */

@@ -1,5 +1,7 @@
 import { SECOND } from "../../protocol/duration.ts";
-import { type Report, SESSION_OVERFLOW } from "../messages.ts";
+import type { Report, Rules } from "../messages.ts";
+import { isStickyKey } from "../sticky.ts";
+import type { StickySessions } from "./sticky-sessions.ts";
 
 /** How long an idle session may come back without asking the coordinator. */
 const HOLD_TIME = 30 * SECOND;
@@ -8,7 +10,11 @@ const MOST_IDLE_HOLDS = 1000;
 export interface Connection {
   /** `work` is Worker code that is using the container, such as an `exec`. */
   readonly kind: "http" | "websocket" | "work";
+  /** The session that the client named. */
   readonly session: string | undefined;
+  /** The sticky sessions that it belongs to, each with whether it is that session's last connection. */
+  sticky?: Map<string, boolean>;
+  readonly getsCookie?: boolean | undefined;
   /** Whether it came with a ticket, so that the coordinator is waiting to hear of its end. */
   readonly placed: boolean;
   /** When it last moved a byte. */
@@ -26,13 +32,15 @@ export interface Jobs {
 /** One container's load, counted where it happens, and the sessions that it holds. */
 export class Ledger {
   readonly connections = new Set<Connection>();
+  readonly sticky: StickySessions;
   idleSince: number | null;
   readonly #open = new Map<string, number>();
   /** Idle sessions that are still held, oldest first. */
   readonly #idle = new Map<string, number>();
   #jobs: Jobs;
 
-  constructor(jobs: Jobs, now: number) {
+  constructor(jobs: Jobs, sticky: StickySessions, now: number) {
+    this.sticky = sticky;
     this.#jobs = jobs;
     this.idleSince = jobs.count > 0 ? null : now;
   }
@@ -45,8 +53,14 @@ export class Ledger {
     return this.connections.size + this.#jobs.count;
   }
 
+  /** The load, and the slots that are reserved for sticky sessions. */
+  get usedSlots(): number {
+    return this.load + this.sticky.reserved;
+  }
+
   isOpen(session: string): boolean {
-    return this.#open.has(session) || this.#jobs.sessions.includes(session);
+    if (isStickyKey(session)) return this.sticky.has(session);
+    return this.#open.has(session) || this.#jobs.sessions.includes(session) || this.sticky.isOwner(session);
   }
 
   holds(session: string): boolean {
@@ -54,9 +68,10 @@ export class Ledger {
   }
 
   /** An open session may overflow the cap, and may join a container that takes nobody else. */
-  hasRoomFor(session: string | undefined, cap: number, takesNew: boolean): boolean {
-    if (session !== undefined && this.isOpen(session)) return this.load < cap * SESSION_OVERFLOW;
-    return takesNew && this.load < cap;
+  hasRoomFor(session: string | undefined, rules: Required<Rules>, takesNew: boolean): boolean {
+    const cap = rules.maxConnections;
+    if (session !== undefined && this.isOpen(session)) return this.load < cap * rules.sessionOverflow;
+    return takesNew && this.usedSlots < cap;
   }
 
   open(connection: Connection): void {
@@ -68,10 +83,19 @@ export class Ledger {
     this.#idle.delete(session);
   }
 
+  /** Counts an open connection as a use of a sticky session that this container has. */
+  join(connection: Connection, key: string): void {
+    if (!this.sticky.has(key) || connection.sticky?.has(key)) return;
+    connection.sticky ??= new Map();
+    connection.sticky.set(key, false);
+    this.sticky.opened(key);
+  }
+
   /** False if it was closed already. */
   close(connection: Connection, now: number): boolean {
     if (!this.connections.delete(connection)) return false;
-    const { session } = connection;
+    const { session, sticky } = connection;
+    for (const [key, isLast] of sticky ?? []) this.sticky.closed(key, isLast, now);
     if (session !== undefined) {
       const left = (this.#open.get(session) ?? 1) - 1;
       if (left > 0) this.#open.set(session, left);
@@ -82,11 +106,11 @@ export class Ledger {
     return true;
   }
 
-  addJob(session: string | undefined, cap: number, now: number): void {
+  addJob(session: string | undefined, mostSessions: number, now: number): void {
     const { count, sessions } = this.#jobs;
     const owners =
       session === undefined ? sessions : [...sessions.filter((other) => other !== session), session];
-    this.setJobs({ count: count + 1, sessions: owners.slice(-cap * SESSION_OVERFLOW) }, now);
+    this.setJobs({ count: count + 1, sessions: owners.slice(-mostSessions) }, now);
   }
 
   setJobs(jobs: Jobs, now: number): void {
@@ -113,9 +137,9 @@ export class Ledger {
   }
 
   sessions(): Report["sessions"] {
-    const held: Report["sessions"] = [...this.#idle];
-    for (const session of this.#open.keys()) held.push([session, null]);
-    for (const session of this.#jobs.sessions) if (!this.#open.has(session)) held.push([session, null]);
+    const held: Report["sessions"] = [...this.#idle, ...this.sticky.list()];
+    const open = new Set([...this.#open.keys(), ...this.#jobs.sessions, ...this.sticky.owners()]);
+    for (const session of open) held.push([session, null]);
     return held;
   }
 

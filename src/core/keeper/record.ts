@@ -1,11 +1,14 @@
 import type { Details, Exit, Orders, Report, Version } from "../messages.ts";
 import type { Connection, Jobs } from "./ledger.ts";
+import type { StickyRecord } from "./sticky-sessions.ts";
 
 /** What a container's object stores. It is written when one of these changes, never for a request. */
 export interface KeeperRecord {
   phase: "starting" | "ready" | "stopping" | "stopped";
   orders: Orders;
   startedAt: number;
+  /** When it was told to take no new work, if it has been. */
+  drainingSince?: number | undefined;
   /** While stopping: when the grace ends. */
   destroyAt: number;
   /** Why it is ending, known in advance when the object ends it. */
@@ -23,6 +26,8 @@ export type KeeperEffect =
   /** Send it, and call `reported` whether it arrives or not. */
   | { type: "report"; report: Report }
   | { type: "cut"; connection: Connection; why: "forced" | "idle" | "dead" }
+  /** The coordinator knows these sticky sessions now, so their ids may be given to clients. */
+  | { type: "announced"; keys: string[] }
   | { type: "terminate" }
   /** Destroy the container and call `exited`. */
   | { type: "destroy" }
@@ -30,9 +35,10 @@ export type KeeperEffect =
   /** Nobody will ask about this container again: delete its storage. */
   | { type: "erase" };
 
-/** Store `record` before acting on any of the effects. */
+/** Store `record` and `sticky` before acting on any of the effects. Null deletes a row. */
 export interface KeeperOutput {
   record: KeeperRecord | undefined;
+  sticky: [key: string, record: StickyRecord | null][];
   effects: KeeperEffect[];
 }
 

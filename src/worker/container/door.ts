@@ -12,6 +12,7 @@ import { readPort } from "./contract.ts";
 import { Exchange } from "./exchange.ts";
 import { isUndelivered } from "./exit.ts";
 import type { ContainerHost } from "./host.ts";
+import { observeAnswer } from "./issued-ids.ts";
 import { Slot } from "./slot.ts";
 import { Backlog } from "./socket-outbox.ts";
 
@@ -74,12 +75,16 @@ export class Door {
 
     const headers = envelope ? new Headers(request.headers) : withoutReservedHeaders(request.headers, env);
     headers.delete(ENVELOPE_HEADER);
-    const exchange = new Exchange(slot, this.#backlog, fields.containerId);
+    const sent = envelope?.sticky;
+    const kinds = this.#host.definition.appSessions;
+    const observe = sent && ((answer: Response) => observeAnswer(answer, { kinds, sent, request, slot }));
+    const exchange = new Exchange(slot, this.#backlog, fields.containerId, observe);
     const { isStarting } = this.#host;
     try {
       const response = await exchange.run(this.#host.runtime.port(port), request, headers);
       // Readiness checks seldom read a body, and a container must not become ready with its slots taken.
       if (isStarting && !response.webSocket) slot.release();
+      if (envelope?.setCookie) response.headers.append("set-cookie", envelope.setCookie);
       return response;
     } catch (error) {
       const response = await this.#explain(error, { slot, exchange, envelope, port });

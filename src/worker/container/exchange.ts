@@ -10,6 +10,9 @@ const NOT_FROM_APP = [REFUSAL_HEADER, PROTOCOL_HEADER, JOBS_HEADER];
 
 type Reader = ReadableStreamDefaultReader<Uint8Array>;
 
+/** Sees the app's answer before the client does. */
+type Observer = (response: Response) => Promise<void>;
+
 interface Flow {
   reader: Reader;
   length: number | undefined;
@@ -26,9 +29,11 @@ export class Exchange {
   readonly #slot: Slot;
   readonly #backlog: Backlog;
   readonly #containerId: string;
+  readonly #observe: Observer | undefined;
   readonly #abort = new AbortController();
 
-  constructor(slot: Slot, backlog: Backlog, containerId: string) {
+  constructor(slot: Slot, backlog: Backlog, containerId: string, observe?: Observer) {
+    this.#observe = observe;
     this.#slot = slot;
     this.#backlog = backlog;
     this.#containerId = containerId;
@@ -52,6 +57,7 @@ export class Exchange {
     const response = await (isGetWithBody(request)
       ? app.fetch(new Request(url, request), onward)
       : app.fetch(url, { ...onward, method: request.method, body: this.#upload(request) }));
+    await this.#observe?.(response);
     const { status, statusText } = response;
     const answerHeaders = new Headers(response.headers);
     for (const name of NOT_FROM_APP) answerHeaders.delete(name);

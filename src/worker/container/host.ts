@@ -13,8 +13,9 @@ import { NO_CONTRACT } from "./contract.ts";
 import { exitFrom } from "./exit.ts";
 import type { ContainerStatus, Fields } from "./fleet-container.ts";
 import { Hooks } from "./hooks.ts";
+import { Announcements } from "./issued-ids.ts";
 import { probeLiveness } from "./probing.ts";
-import { loadRecord, type StoredContainer, saveRecord } from "./record.ts";
+import { loadRecord, loadSticky, type StoredContainer, saveRecord, saveSticky } from "./record.ts";
 import { Runtime } from "./runtime.ts";
 import type { CutReason } from "./slot.ts";
 import { Startup } from "./startup.ts";
@@ -35,6 +36,7 @@ export class ContainerHost {
   readonly waker: Waker;
   /** How to cut each open connection. */
   readonly cutters = new Map<Connection, (why: CutReason) => void>();
+  readonly announcements = new Announcements();
   /** Whether Worker code has this object's stub, and so may have calls under way that are not counted. */
   isLent = false;
   contract: Contract;
@@ -43,6 +45,7 @@ export class ContainerHost {
   readonly #startup: Startup;
   /** There is none before the first orders, nor after the storage is erased. */
   #keeper: Keeper | undefined;
+  #definition: Definition | undefined;
   #stored: StoredContainer | undefined;
   #phase: KeeperRecord["phase"] | undefined;
 
@@ -63,7 +66,8 @@ export class ContainerHost {
   }
 
   get definition(): Definition {
-    return definitionOf(identify(this.#ctx.id).fleet);
+    this.#definition ??= definitionOf(identify(this.#ctx.id).fleet);
+    return this.#definition;
   }
 
   get isStarting(): boolean {
@@ -81,7 +85,8 @@ export class ContainerHost {
   resume(): void {
     if (this.#stored === undefined) return;
     const record = this.#stored.keeper;
-    this.#keeper = new Keeper(this.fields.containerId, record, this.contract.liveness, Date.now());
+    const sticky = loadSticky(this.#ctx.storage.kv);
+    this.#keeper = new Keeper(this.fields.containerId, record, this.contract.liveness, Date.now(), sticky);
     if (this.runtime.isRunning) {
       this.runtime.watch();
       this.#hooks.run(() => this.runtime.intercept());
@@ -125,7 +130,8 @@ export class ContainerHost {
     if (keeper === undefined) return undefined;
     const now = Date.now();
     const result = call(keeper, now);
-    const { record, effects } = keeper.takeOutput();
+    const { record, sticky, effects } = keeper.takeOutput();
+    saveSticky(this.#ctx.storage.kv, sticky);
     if (record) this.#save(record, now);
     for (const effect of effects) void this.#perform(effect);
     this.waker.wakeAt(Math.min(this.#keeper?.wakeAt ?? Infinity, this.tasks.dueAt), now);
@@ -156,6 +162,8 @@ export class ContainerHost {
         return this.#send(this.#annotated(effect.report));
       case "cut":
         return this.cutters.get(effect.connection)?.(effect.why);
+      case "announced":
+        return this.announcements.settle(effect.keys);
       case "terminate":
         return this.runtime.terminate();
       case "destroy":

@@ -1,8 +1,11 @@
-import type { KeeperRecord } from "../../core/keeper/record.ts";
+import type { KeeperOutput, KeeperRecord } from "../../core/keeper/record.ts";
+import type { StickyRecord } from "../../core/keeper/sticky-sessions.ts";
 import { FleetError } from "../../protocol/errors.ts";
 import type { Contract } from "../wire.ts";
 
 const KEY = "fleet:container";
+/** Releases without sticky sessions never read these rows, and erase them with the rest. */
+const STICKY_PREFIX = "fleet:sticky:";
 const FORMAT = 1;
 
 export interface StoredContainer {
@@ -27,4 +30,16 @@ export function loadRecord(kv: SyncKvStorage): StoredContainer | undefined {
 /** Fields that a later release has added stay as they were loaded. */
 export function saveRecord(kv: SyncKvStorage, record: StoredContainer): void {
   kv.put<Stored>(KEY, { format: FORMAT, readableFrom: FORMAT, ...record });
+}
+
+export function loadSticky(kv: SyncKvStorage): [string, StickyRecord][] {
+  const rows = kv.list<StickyRecord>({ prefix: STICKY_PREFIX });
+  return Array.from(rows, ([key, record]) => [key.slice(STICKY_PREFIX.length), record]);
+}
+
+export function saveSticky(kv: SyncKvStorage, changes: KeeperOutput["sticky"]): void {
+  for (const [key, record] of changes) {
+    if (record === null) kv.delete(STICKY_PREFIX + key);
+    else kv.put(STICKY_PREFIX + key, record);
+  }
 }

@@ -35,6 +35,17 @@ export class Slot {
     });
   }
 
+  /** The app has issued a sticky session's id. Resolves when its client's next request would find it. */
+  async issued(key: string): Promise<void> {
+    const mustWait = this.#host.use((keeper, now) => keeper.issued(this.#connection, key, now));
+    if (mustWait) await this.#host.announcements.wait(key);
+  }
+
+  /** The sticky session is over once this connection is. */
+  ending(key: string): void {
+    this.#host.use((keeper) => keeper.ending(this.#connection, key));
+  }
+
   /** Can be called again. */
   release(reason = "finished"): void {
     if (this.#host.cutters.delete(this.#connection)) {

@@ -9,7 +9,7 @@ const TOO_SLOW: Farewell = { code: 1013, reason: "Messages were not read as fast
 const CUTS: Record<CutReason, Farewell> = {
   forced: { code: 1012, reason: "The container is being stopped." },
   dead: APP_GONE,
-  idle: APP_GONE,
+  idle: { code: 1001, reason: "No message was sent within SOCKET_IDLE_TIMEOUT." },
 };
 
 /** Joins the app's WebSocket to a new one for the client, and frees the slot when either side closes. */
@@ -34,7 +34,7 @@ export function relaySocket(
     const vanish = (): void => end(gone, `the ${side} vanished`);
     socket.binaryType = "arraybuffer";
     socket.addEventListener("message", ({ data }) => {
-      if (side === "app") slot.moved(side);
+      slot.moved(side);
       other.send(data);
     });
     socket.addEventListener("error", vanish);

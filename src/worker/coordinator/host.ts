@@ -94,9 +94,9 @@ export class CoordinatorHost {
 
   place(requests: PlaceRequest[]): PlaceAnswer[] {
     const numbers = this.change((fleet, now) =>
-      requests.map(({ refusal, session, waited }) => {
+      requests.map(({ refusal, ...request }) => {
         if (refusal) fleet.receive(refusal, now);
-        return fleet.place({ session, waited }, now);
+        return fleet.place(request, now);
       }),
     );
     return numbers.map((number) => this.waiters.answer(number));

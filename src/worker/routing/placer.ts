@@ -28,8 +28,8 @@ export class Placer {
   }
 
   /** Waits in the fleet's queue if need be. */
-  async place(env: Env, request: PlaceRequest): Promise<Extract<Placement, { container: string }>> {
-    const placement = await this.#ask(env, request).catch((error: unknown) => {
+  place(env: Env, request: PlaceRequest): Promise<Placement> {
+    return this.#ask(env, request).catch((error: unknown) => {
       if (error instanceof FleetError && error.code === "invalid_config") throw error;
       console.error({
         fleet: this.#definition.name,
@@ -42,14 +42,11 @@ export class Placer {
         SECOND,
       );
     });
-    if ("container" in placement) return placement;
-    const { rejected, message, retryAfter } = placement;
-    throw new NoContainerError(rejected, message, rejected === "session_required" ? undefined : retryAfter);
   }
 
   async #ask(env: Env, request: PlaceRequest): Promise<Placement> {
     const since = Date.now() - (request.waited ?? 0);
-    for (let asked = request; ; asked = { session: request.session, waited: Date.now() - since }) {
+    for (let asked = request; ; asked = { ...request, refusal: null, waited: Date.now() - since }) {
       const answer = await this.#join(env, asked);
       if (!("waiter" in answer)) return answer;
       const placement = await callCoordinator(env, this.#definition, (coordinator, caller) =>

@@ -20,6 +20,9 @@ const scalable = {
   startTimeout: oneOf(4000, 15_000),
   stopGrace: oneOf(0, 3000),
   streamIdleTimeout: oneOf(0, 5000),
+  socketIdleTimeout: oneOf(0, 0, 0, 8000),
+  sessionOverflow: oneOf(2, 2, 1, 3),
+  sessionDrainTimeout: oneOf(0, 6000, 60_000),
 };
 const routingMode = oneOf("autoscale", "autoscale", "autoscale", "session", "pool", "shared");
 const image = oneOf("v1", "v2", "v3", "crashing", "hanging", "erroring", "stubborn");
@@ -40,6 +43,16 @@ const ACTIONS = {
   ],
   burst: [3, { size: between(2, 10), sameSession: fc.boolean() }],
   churn: [4, { sessions: between(1, 4), within: oneOf(100, 2000, 10_000) }],
+  visit: [
+    4,
+    {
+      kind: oneOf("app", "cookie"),
+      session: oneOf(undefined, undefined, undefined, "a"),
+      gap: oneOf(20, 1000, 5000),
+      signsOut: fc.boolean(),
+    },
+  ],
+  preflight: [1, {}],
   leave: [8, { which }],
   receiveByte: [1, { which }],
   finishJob: [2, { which }],

@@ -1,8 +1,10 @@
 import * as fc from "fast-check";
 import { MINUTE, SECOND } from "../../../src/protocol/duration.ts";
 import { FleetError } from "../../../src/protocol/errors.ts";
+import type { SettingsInput } from "../../../src/protocol/settings.ts";
 import { must } from "../world/invariants.ts";
 import { checkForLeaks, eventually, miscount, shortfall, stopFaults } from "../world/rest.ts";
+import { StickyUser } from "../world/sticky.ts";
 import { World } from "../world/world.ts";
 import { type Arguments, type History, history } from "./history.ts";
 
@@ -41,6 +43,19 @@ const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) =>
       });
     }
   },
+  /** One user's requests, which go on during the actions that follow. A sandbox has no sticky sessions. */
+  visit(world, { kind, session, gap, signsOut }) {
+    const user = new StickyUser(kind);
+    const request = (left: number) => {
+      if ((world.coordinator.deployment.vars as SettingsInput).routingMode === "session") return;
+      const extras = { user, isLast: signsOut && left === 0 };
+      const client = world.send(session, left === 3 ? "websocket" : "request", left % 2, extras);
+      world.clock.after(2 * gap, () => left === 3 && client.close());
+      if (left > 0) later(world, gap / 2 + world.network.below(gap), () => request(left - 1));
+    };
+    request(6);
+  },
+  preflight: (world) => world.send(undefined, "request", 0, { isPreflight: true }),
   leave: (world, { which }) => pick(world.clients, which)?.close(),
   receiveByte: (world, { which }) => pick(world.clients, which)?.receiveByte(),
   finishJob: onProcess((world, id) => world.finishJobs(id, 1)),

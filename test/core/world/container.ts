@@ -2,20 +2,28 @@ import { Keeper } from "../../../src/core/keeper/keeper.ts";
 import type { Connection } from "../../../src/core/keeper/ledger.ts";
 import { DEFAULT_LIVENESS } from "../../../src/core/keeper/probes.ts";
 import type { KeeperEffect, KeeperOutput } from "../../../src/core/keeper/record.ts";
+import type { StickyRecord } from "../../../src/core/keeper/sticky-sessions.ts";
 import type { Exit, Orders, Pass, Report } from "../../../src/core/messages.ts";
+import { stickyKey } from "../../../src/core/sticky.ts";
 import { Durable } from "./durable.ts";
 import type { Client } from "./gateway.ts";
-import { checkAdmission, checkCut, checkStart, checkStop } from "./invariants.ts";
+import { checkAdmission, checkCut, checkStart, checkStickyEnd, checkStop } from "./invariants.ts";
 import type { World } from "./world.ts";
 
 const REPORT_TIMEOUT = 3000;
 const READINESS_INTERVAL = 250;
 const APP_LATENCY = 5;
+const ANNOUNCE_TIMEOUT = 5000;
 
 /** Hosts the real `Keeper`, and keeps its own books for the invariants to go by. */
 export class ContainerObject extends Durable<Keeper, KeeperOutput> {
   readonly id: string;
   row: string | undefined;
+  readonly stickyRows = new Map<string, StickyRecord>();
+  /** When each sticky session last had a connection here. */
+  readonly stickyUsedAt = new Map<string, number>();
+  /** Answers that wait for their session to be announced. */
+  readonly #announcing = new Map<string, (isTied: boolean) => void>();
   readonly clients = new Map<Connection, Client>();
   readonly sessionsServed = new Set<string | undefined>();
   readonly sessionsWithJobs = new Set<string | undefined>();
@@ -49,7 +57,7 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
       return connection ? { connection } : { report: keeper.report(now) };
     });
     if (outcome === undefined) client.end("failed");
-    else if (outcome.connection) this.#open(client, outcome.connection);
+    else if (outcome.connection) this.#open(client, outcome.connection, pass);
     else refused(outcome.report);
   }
 
@@ -63,22 +71,26 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
     super.restart();
     for (const client of this.clients.values()) client.end("severed");
     this.clients.clear();
+    this.#announcing.clear();
     this.jobsSeen = 0;
   }
 
   protected load() {
     if (this.row === undefined) return undefined;
-    const keeper = new Keeper(this.id, JSON.parse(this.row), DEFAULT_LIVENESS, this.now);
+    const keeper = new Keeper(this.id, JSON.parse(this.row), DEFAULT_LIVENESS, this.now, this.stickyRows);
     this.core = keeper;
     if (!this.process) keeper.exited({ cause: "vanished", code: null, message: "it was gone" }, this.now);
     else if (keeper.record.phase === "starting") this.#awaitReadiness();
     return keeper;
   }
 
-  protected store({ record }: KeeperOutput) {
-    if (record === undefined) return;
-    this.row = JSON.stringify(record);
-    this.writes += 1;
+  protected store({ record, sticky }: KeeperOutput) {
+    if (record) this.row = JSON.stringify(record);
+    this.writes += Number(record !== undefined) + sticky.length;
+    for (const [key, row] of sticky) {
+      if (row) this.stickyRows.set(key, row);
+      else if (this.stickyRows.delete(key)) checkStickyEnd(this, key);
+    }
   }
 
   protected perform(effect: KeeperEffect) {
@@ -97,6 +109,9 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
         checkCut(this, effect.connection, effect.why);
         this.clients.get(effect.connection)?.end(`cut: ${effect.why}`);
         return void this.clients.delete(effect.connection);
+      case "announced":
+        for (const key of effect.keys) this.#announcing.get(key)?.(true);
+        return;
       case "terminate":
         checkStop(this);
         return platform.terminate(this.id);
@@ -108,20 +123,57 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
         });
       case "erase":
         this.row = undefined;
+        this.stickyRows.clear();
         this.alarm.clear();
         return this.restart();
     }
   }
 
-  #open(client: Client, connection: Connection) {
+  #open(client: Client, connection: Connection, pass: Pass) {
     checkAdmission(this, client);
+    const { user } = client.extras;
+    if (user?.id && user.id.key === client.key && this.stickyRows.has(user.id.key)) {
+      user.isTied ||= user.kind === "cookie";
+      this.#noteUse(client);
+    }
     this.clients.set(connection, client);
-    this.sessionsServed.add(client.session);
+    if (!client.extras.isPreflight) this.sessionsServed.add(client.session);
     client.opened(this.id, {
       close: () => this.#close(connection, "closed"),
       move: () => this.call((keeper, now) => keeper.moved(connection, "app", now)),
     });
-    this.later(APP_LATENCY, () => this.#answer(client, connection));
+    this.later(APP_LATENCY, () => this.#issue(client, connection, pass));
+  }
+
+  /** The app begins a session for a user that it does not know, and its answer waits for the tie. */
+  #issue(client: Client, connection: Connection, pass: Pass) {
+    const { user, isLast } = client.extras;
+    const { process, world } = this;
+    const answer = () => this.#answer(client, connection);
+    if (!user || !process || process.isFrozen || !this.clients.has(connection)) return answer();
+    const known = client.key !== undefined && this.stickyRows.has(client.key) ? client.key : undefined;
+    if (known && isLast && user.kind === "app") {
+      world.endedSessions.add(known);
+      this.call((keeper) => keeper.ending(connection, known));
+    }
+    if (known || !pass.sticky || (user.kind === "cookie" && !pass.getsCookie)) return answer();
+
+    const key = stickyKey(user.kind, String(++world.issuedIds).padStart(32, "0"));
+    const leave = (isTied: boolean) => {
+      if (!this.#announcing.delete(key) || !this.clients.has(connection)) return;
+      user.receive(key, this.id, world.now, isTied);
+      answer();
+    };
+    client.key = key;
+    this.#noteUse(client);
+    this.#announcing.set(key, leave);
+    const mustWait = user.kind === "app" && this.call((keeper, now) => keeper.issued(connection, key, now));
+    if (mustWait) this.later(ANNOUNCE_TIMEOUT, () => leave(false));
+    else leave(user.kind === "app");
+  }
+
+  #noteUse({ key }: Client) {
+    if (key) this.stickyUsedAt.set(key, this.world.now);
   }
 
   #answer(client: Client, connection: Connection) {
@@ -142,7 +194,9 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
   }
 
   #close(connection: Connection, how: "closed" | "severed") {
-    this.clients.get(connection)?.end(how);
+    const client = this.clients.get(connection);
+    if (client && connection.sticky) this.#noteUse(client);
+    client?.end(how);
     if (this.clients.delete(connection)) this.call((keeper, now) => keeper.close(connection, how, now));
   }
 

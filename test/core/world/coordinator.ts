@@ -1,4 +1,4 @@
-import type { Deployment } from "../../../src/core/fleet/configuration.ts";
+import { configure, type Deployment } from "../../../src/core/fleet/configuration.ts";
 import { Fleet } from "../../../src/core/fleet/fleet.ts";
 import type { FleetEffect, FleetOutput } from "../../../src/core/fleet/records.ts";
 import {
@@ -60,7 +60,11 @@ export class Coordinator extends Durable<Fleet, FleetOutput> {
 
   protected store({ fleet, members, sessions }: FleetOutput) {
     this.writes += Number(fleet !== undefined) + members.length + sessions.length;
-    if (fleet) this.fleetRow = JSON.stringify(fleet);
+    if (fleet) {
+      this.fleetRow = JSON.stringify(fleet);
+      const { sessionTtl } = configure(this.deployment, fleet.overrides).values;
+      this.world.shortestTtl = Math.min(this.world.shortestTtl, sessionTtl);
+    }
     let hasGrown = false;
     for (const [number, record] of members) {
       const id = containerId(number);

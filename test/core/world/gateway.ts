@@ -1,4 +1,12 @@
-import type { Pass, Placement, Report } from "../../../src/core/messages.ts";
+import {
+  type Affinity,
+  coordinatorRetryPause,
+  Dispatch,
+  type Step,
+} from "../../../src/core/gateway/dispatch.ts";
+import { Routes } from "../../../src/core/gateway/routes.ts";
+import type { Placement, Rejection, Report } from "../../../src/core/messages.ts";
+import type { StickyUser } from "./sticky.ts";
 import type { World } from "./world.ts";
 
 /** A `request` ends with its answer, and so does a `job`, whose work goes on. The others stay open. */
@@ -6,21 +14,44 @@ export type Kind = "websocket" | "stream" | "request" | "job";
 
 type Ending = "closed" | "rejected" | "failed" | "severed" | `cut: ${"forced" | "idle" | "dead"}`;
 
+export interface Extras {
+  user?: StickyUser;
+  /** The app ends the user's session in its answer. */
+  isLast?: boolean;
+  isPreflight?: boolean;
+}
+
 export class Client {
+  readonly extras: Extras;
+  readonly affinity: Affinity;
+  /** The key of the sticky session that it carries, or that its answer issued. */
+  key: string | undefined;
   readonly session: string | undefined;
   readonly kind: Kind;
   readonly since: number;
   state: "waiting" | "open" | Ending = "waiting";
   container: string | undefined;
   answer: number | "unanswered" | undefined;
-  rejection: Extract<Placement, { rejected: string }> | undefined;
+  rejection: Rejection | undefined;
   /** How long it took to be admitted or turned away. */
   waited = 0;
   movedAt = 0;
   readonly #world: World;
   #link: { close(): void; move(): void } | undefined;
 
-  constructor(world: World, session: string | undefined, kind: Kind) {
+  constructor(world: World, session: string | undefined, kind: Kind, extras: Extras = {}) {
+    const { user, isPreflight } = extras;
+    const isCookie = user?.kind === "cookie";
+    this.extras = extras;
+    this.key = user?.id?.key;
+    this.affinity = {
+      session,
+      isPreflight,
+      isWebSocket: kind === "websocket",
+      issued: user && (this.key && !isCookie ? [this.key] : []),
+      cookie: isCookie ? user.id : undefined,
+      wantsCookie: isCookie,
+    };
     this.#world = world;
     this.session = session;
     this.kind = kind;
@@ -54,70 +85,63 @@ export class Client {
   }
 }
 
-const ROUTES_LIFETIME = 5000;
-const MOST_ATTEMPTS = 12;
-const RETRY_DELAY = 250;
-
-/** One isolate of the Worker. What it has cached is a hint, and may be as stale as it likes. */
+/** One isolate of the Worker. It carries the messages of the real `Dispatch`, over a network that fails. */
 export class Gateway {
   readonly #world: World;
-  readonly #sessionRoutes = new Map<string, string>();
-  #routes: string[] = [];
-  #routesExpireAt = 0;
-  #turn = 0;
+  readonly #routes = new Routes();
 
   constructor(world: World) {
     this.#world = world;
   }
 
   fetch(client: Client) {
-    const { session } = client;
-    if (this.#world.clock.now >= this.#routesExpireAt) this.#routes = [];
-    const cached =
-      session === undefined
-        ? this.#routes[this.#turn++ % this.#routes.length]
-        : this.#sessionRoutes.get(session);
-    if (cached) this.#forward(client, cached, { session }, 0);
-    else this.#ask(client, undefined, 0);
+    const { now } = this.#world;
+    const dispatch = new Dispatch(this.#routes, client.affinity, now);
+    this.#take(dispatch.begin(now), client, dispatch);
   }
 
-  #forward(client: Client, container: string, pass: Pass, attempt: number) {
-    const { network } = this.#world;
-    const refused = (report?: Report) => {
-      if (client.session !== undefined) this.#sessionRoutes.delete(client.session);
-      else this.#routes = this.#routes.filter((route) => route !== container);
-      this.#ask(client, report, attempt + 1);
+  #take(step: Step, client: Client, dispatch: Dispatch) {
+    if (client.state !== "waiting") return;
+    if (step.type === "send") this.#send(step, client, dispatch);
+    else if (step.type === "reject") {
+      client.rejection = step.rejection;
+      client.end("rejected");
+    } else if (step.pause === 0) this.#place(step, client, dispatch, 0);
+    else this.#world.clock.after(step.pause, () => this.#place(step, client, dispatch, 0));
+  }
+
+  #send({ container, pass }: Extract<Step, { type: "send" }>, client: Client, dispatch: Dispatch) {
+    const world = this.#world;
+    const lost = () => {
+      dispatch.broke();
+      client.end("failed");
     };
-    // A request that may have reached the app is never sent twice.
-    const lost = () => client.end("failed");
+    const refused = (report?: Report) =>
+      this.#take(dispatch.refused(report ?? null, world.now), client, dispatch);
     const arrive = () => {
       if (client.state !== "waiting") return;
-      this.#world
+      world
         .object(container)
-        .serve(client, pass, (report) => network.send(container, () => refused(report), lost));
+        .serve(client, pass, (report) => world.network.send(container, () => refused(report), lost));
+      if (client.container === container) dispatch.admitted();
     };
-    network.send(container, arrive, lost);
+    world.network.send(container, arrive, lost);
   }
 
-  #ask(client: Client, refusal: Report | undefined, attempt: number) {
-    const { network, coordinator, clock } = this.#world;
+  #place(step: Extract<Step, { type: "place" }>, client: Client, dispatch: Dispatch, failures: number) {
+    const world = this.#world;
+    const { network, coordinator, clock } = world;
     if (client.state !== "waiting") return;
-    if (attempt >= MOST_ATTEMPTS) return client.end("failed");
-    const { session } = client;
-    const request = { session, waited: clock.now - client.since };
-    const retry = () => clock.after(RETRY_DELAY, () => this.#ask(client, refusal, attempt + 1));
-    const follow = (placement?: Placement) => {
-      if (client.state !== "waiting") return;
-      if (placement === undefined) return retry();
-      if ("rejected" in placement) {
-        client.rejection = placement;
-        return client.end("rejected");
-      }
-      if (session !== undefined) this.#sessionRoutes.set(session, placement.container);
-      else [this.#routes, this.#routesExpireAt] = [placement.routes ?? [], clock.now + ROUTES_LIFETIME];
-      this.#forward(client, placement.container, { session, ticket: placement.ticket }, attempt);
+    const askedAt = clock.now;
+    const retry = () => {
+      const pause = coordinatorRetryPause(failures + 1);
+      if (pause === undefined) return client.end("failed");
+      const request = { ...step.request, waited: (step.request.waited ?? 0) + clock.now + pause - askedAt };
+      clock.after(pause, () => this.#place({ ...step, request }, client, dispatch, failures + 1));
     };
+    const follow = (placement?: Placement) =>
+      placement ? this.#take(dispatch.placed(placement, world.now), client, dispatch) : retry();
     const answer = (placement?: Placement) => network.send(undefined, () => follow(placement), retry);
-    network.send(undefined, () => coordinator.place(request, refusal, answer), retry);
+    network.send(undefined, () => coordinator.place(step.request, step.refusal ?? undefined, answer), retry);
   }
 }

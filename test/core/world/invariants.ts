@@ -3,6 +3,7 @@
 import { configure } from "../../../src/core/fleet/configuration.ts";
 import type { Connection } from "../../../src/core/keeper/ledger.ts";
 import { DEFAULT_LIVENESS } from "../../../src/core/keeper/probes.ts";
+import { STICKY_GRACE } from "../../../src/core/keeper/sticky-sessions.ts";
 import type { ContainerObject } from "./container.ts";
 import type { Client } from "./gateway.ts";
 import type { World } from "./world.ts";
@@ -34,23 +35,59 @@ export function checkRemoval(world: World, id: string) {
 /** A container goes by the last rules that reached it. That these become the fleet's is checked at rest. */
 const rulesOf = (object: ContainerObject) => JSON.parse(object.row as string).orders.rules;
 
-export function checkAdmission(object: ContainerObject, { session }: Client) {
+export function checkAdmission(object: ContainerObject, client: Client) {
   const { id, world, process } = object;
+  const { session, key, extras } = client;
   must(process !== undefined && !process.isSignalled, "only a running container gets requests", id);
   must(world.clock.now >= (process?.listensAt ?? 0), "ready means that a probe answered", id);
 
-  let isJoining = session !== undefined && object.sessionsWithJobs.has(session);
+  if (session === undefined) checkStickiness(object, client);
+  const isSticky =
+    object.stickyRows.has(key ?? "") || object.stickyRows.values().some(({ owner }) => owner === session);
+  let isJoining = isSticky || (session !== undefined && object.sessionsWithJobs.has(session));
   for (const other of session === undefined ? [] : world.clients) {
     if (other.state !== "open" || other.session !== session) continue;
     must(other.container === id, "a session is never split", `${session} on ${other.container} and ${id}`);
     isJoining = true;
   }
   const load = object.clients.size + object.jobsSeen;
-  must(load < rulesOf(object).maxConnections * (isJoining ? 2 : 1), "no cap is broken", `${id} has ${load}`);
+  const { maxConnections, sessionOverflow } = rulesOf(object);
+  must(load < maxConnections * (isJoining ? sessionOverflow : 1), "no cap is broken", `${id} has ${load}`);
+  // A spare that a preflight was sent to may have got its owner meanwhile.
+  if (extras.isPreflight) return;
 
   const { owner = null } = JSON.parse(world.coordinator.memberRows.get(id) ?? "{}");
   const isOwners = owner === session && object.sessionsServed.values().every((served) => served === owner);
   must(owner === null || isOwners, "a session's own container serves nobody else", id);
+}
+
+/** Whether the session is within the time for which the fleet must keep it. */
+function isFresh({ stickyUsedAt, world }: ContainerObject, key: string, ttl: number) {
+  return world.now - (stickyUsedAt.get(key) ?? -Infinity) < Math.max(ttl, STICKY_GRACE);
+}
+
+function checkStickiness({ id, world }: ContainerObject, { extras: { user }, key, since }: Client) {
+  if (!user?.id || user.id.key !== key || !user.isTied || user.id.container === id) return;
+  const home = world.object(user.id.container);
+  const isRunning = home.process !== undefined && JSON.parse(home.row ?? "{}").phase === "ready";
+  const isThere = isRunning && home.stickyRows.has(key) && world.coordinator.memberRows.has(home.id);
+  // Its clock may be off by a second, and the request may have set out before the session was tied.
+  const isDue = isFresh(home, key, world.shortestTtl - 1000) && since > (home.stickyUsedAt.get(key) ?? 0);
+  must(!isThere || !isDue, "a sticky session stays in its container", `${home.id}, not ${id}`);
+}
+
+export function checkStickyEnd(object: ContainerObject, key: string) {
+  const { id, world, clients } = object;
+  const { drainingSince = Infinity } = JSON.parse(object.row as string);
+  const { sessionTtl, sessionDrainTimeout } = rulesOf(object);
+  const isOverdue = object.now - drainingSince >= sessionDrainTimeout;
+  const isOpen = clients.keys().some(({ sticky }) => sticky?.has(key));
+  const mayEnd = world.endedSessions.has(key) || isOverdue || !isFresh(object, key, sessionTtl);
+  must(
+    mayEnd && (!isOpen || isDead(object) || world.forced.has(id) || isOverdue),
+    "a sticky session lasts its time",
+    id,
+  );
 }
 
 const isDead = (object: ContainerObject) => object.missedProbes >= DEFAULT_LIVENESS.failures;
@@ -59,8 +96,8 @@ export function checkCut(object: ContainerObject, connection: Connection, why: "
   const { id, world } = object;
   const client = object.clients.get(connection);
   if (client === undefined) return;
-  const limit = rulesOf(object).streamIdleTimeout;
-  const isStalled = client.answer !== 101 && limit > 0 && world.clock.now - client.movedAt >= limit;
+  const limit = rulesOf(object)[client.answer === 101 ? "socketIdleTimeout" : "streamIdleTimeout"];
+  const isStalled = limit > 0 && world.clock.now - client.movedAt >= limit;
   const isAllowed = { forced: world.forced.has(id), dead: isDead(object), idle: isStalled }[why];
   must(isAllowed, "nothing automatic cuts a live connection", `${id}, ${why}`);
 }
@@ -69,5 +106,7 @@ export function checkStop(object: ContainerObject) {
   const { id, world, process, clients } = object;
   if (process === undefined || world.forced.has(id) || isDead(object)) return;
   must(clients.size === 0, "nothing automatic cuts a live connection", `${id} was stopped`);
+  const isOrphan = JSON.parse(object.row as string).orders.want !== "stop";
+  must(isOrphan || object.stickyRows.size === 0, "a container waits for its sticky sessions", id);
   must(process.jobs === 0, "nothing automatic ends a job", id);
 }

@@ -8,11 +8,13 @@ import type { World } from "./world.ts";
 
 export function miscount(world: World) {
   const { containers } = world.stats();
-  for (const { id, connections, jobs, reserved, healthy } of containers) {
+  for (const { id, connections, jobs, reserved, stickySessions, healthy } of containers) {
     const object = world.object(id);
     if (connections !== object.clients.size)
       return `${id} has ${object.clients.size} connections, not ${connections}`;
     if (jobs !== (object.process?.jobs ?? 0)) return `${id} does not have ${jobs} jobs`;
+    if (stickySessions !== object.stickyRows.size && object.core?.record.phase === "ready")
+      return `${id} does not have ${stickySessions} sticky sessions`;
     if (reserved > 0 && world.coordinator.waiters.size === 0) return `${id} has a slot reserved`;
     if (!healthy) return `${id} counts as unhealthy`;
   }
@@ -33,6 +35,16 @@ export function shortfall(world: World) {
   const isMet = counts.ready >= target.containers || (isAtMaximum && counts.starting === 0);
   return isMet ? undefined : `${counts.ready} are ready of ${target.containers}`;
 }
+
+const RULES = [
+  "sessionTtl",
+  "startTimeout",
+  "stopGrace",
+  "streamIdleTimeout",
+  "socketIdleTimeout",
+  "sessionOverflow",
+  "sessionDrainTimeout",
+] as const;
 
 function leak(world: World) {
   deployIfHopeless(world);
@@ -63,14 +75,11 @@ function leak(world: World) {
     if (idleSince === null) return `${id} is not known to be idle`;
     if (process?.image !== stats.version) return `${id} runs ${process?.image}`;
     const { want, rules } = core?.record.orders ?? {};
-    const {
-      maxConnectionsPerContainer: maxConnections,
-      sessionTtl,
-      startTimeout,
-      stopGrace,
-      streamIdleTimeout,
-    } = config;
-    const expected = { maxConnections, sessionTtl, startTimeout, stopGrace, streamIdleTimeout };
+    const expected = {
+      maxConnections: config.maxConnectionsPerContainer,
+      ...Object.fromEntries(RULES.map((key) => [key, config[key]])),
+    };
+    if (world.object(id).stickyRows.size > 0) return `${id} has a sticky session's row left`;
     if (want !== "serve" || !isDeepStrictEqual(rules, expected)) return `${id} has old orders`;
   }
   for (const { id, row, alarm } of world.objects.values()) {

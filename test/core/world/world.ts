@@ -5,7 +5,7 @@ import type { SettingsInput } from "../../../src/protocol/settings.ts";
 import { Clock } from "./clock.ts";
 import { ContainerObject } from "./container.ts";
 import { Coordinator } from "./coordinator.ts";
-import { Client, Gateway, type Kind } from "./gateway.ts";
+import { Client, type Extras, Gateway, type Kind } from "./gateway.ts";
 import { Network } from "./network.ts";
 import { Platform, versionOf } from "./platform.ts";
 
@@ -29,6 +29,11 @@ export class World {
   readonly clients = new Set<Client>();
   /** Containers that an operator has asked to stop by force. */
   readonly forced = new Set<string>();
+  /** The keys of the sticky sessions that the app has ended. */
+  readonly endedSessions = new Set<string>();
+  issuedIds = 0;
+  /** The lowest SESSION_TTL that the fleet has had. */
+  shortestTtl = Infinity;
   /** The image that was deployed last. */
   image: string | null = null;
   readonly #skew: number;
@@ -100,8 +105,8 @@ export class World {
   }
 
   /** Sends a request on its way. No time passes. */
-  send(session: string | undefined, kind: Kind = "websocket", gateway = 0) {
-    const client = new Client(this, session, kind);
+  send(session: string | undefined, kind: Kind = "websocket", gateway = 0, extras: Extras = {}) {
+    const client = new Client(this, session, kind, extras);
     this.gateways[gateway].fetch(client);
     return client;
   }
