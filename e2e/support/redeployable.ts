@@ -7,11 +7,11 @@ const token = "a token for tests";
 
 export type RedeployableFleet = Awaited<ReturnType<typeof startRedeployable>>;
 
-/** A fleet of the test app in bare workerd, whose objects a test can reset and deploy to. */
-export async function startRedeployable(vars: Record<string, string>) {
+/** A fleet of one of the test apps in bare workerd, whose objects a test can reset and deploy to. */
+export async function startRedeployable(vars: Record<string, string>, app: "app" | "sessions" = "app") {
   const hooks: { beforeStart?: () => unknown } = {};
   const runtime = await startRuntime({
-    server: path.join(FIXTURES, "app/server.mjs"),
+    server: path.join(FIXTURES, app, "server.mjs"),
     beforeStart: async () => void (await hooks.beforeStart?.()),
     workers: {
       fleet: {
@@ -19,7 +19,7 @@ export async function startRedeployable(vars: Record<string, string>) {
         app: "App",
         policy: "durable_object",
         objects: { FLEET_COORDINATOR: "FleetCoordinator" },
-        vars: { FLEET_ADMIN_TOKEN: token, ...vars },
+        vars: { FLEET_ADMIN_TOKEN: token, TEST_APP: app, ...vars },
       },
     },
   });
@@ -29,6 +29,8 @@ export async function startRedeployable(vars: Record<string, string>) {
     hooks,
     /** Gives the new Worker version. Another edition than the running one changes the containers. */
     deploy: (edition: string) => fleet.json(`/test/deploy/${edition}`),
+    /** As if the next request reached another isolate of the Worker. */
+    forgetRoutes: () => fleet.json("/test/forget"),
     /** Acts on a container's object, or without an id on the coordinator. */
     meddle: (action: "reset" | "wipe" | "alarm" | "keys" | "version", container = "") =>
       fleet.json(`/test/${action}/${container}`),
