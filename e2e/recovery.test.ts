@@ -138,3 +138,16 @@ test("a fleet at zero sets no alarm, and the first request wakes it and waits", 
   expect([runningIds(), await fleet.meddle("alarm")]).toEqual([[], null]);
   expect((await fleet.fetch("/")).status).toBe(200);
 });
+
+test("SOCKET_IDLE_TIMEOUT frees the slot of a frozen client, and leaves a socket that carries messages", async () => {
+  await fleet.client.scale({ set: { socketIdleTimeout: 2000 } });
+  const [frozen, talking] = await fleet.openMany(2);
+  frozen.socket.pause();
+  await expect.poll(async () => (await talking.ask("who")) && (await fleet.stats()).totalConnections).toBe(2);
+  await expect.poll(async () => (await talking.ask("who")) && (await fleet.stats()).totalConnections).toBe(1);
+  frozen.socket.resume();
+  expect(await frozen.closed).toEqual({
+    code: 1001,
+    reason: "No message was sent within SOCKET_IDLE_TIMEOUT.",
+  });
+});

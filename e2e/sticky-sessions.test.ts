@@ -84,6 +84,7 @@ describe("ids that the app issues", () => {
   test("a hook finds an id in the first event of a stream that stays open", async () => {
     const sessions = await times(9, () => connectMcp(SSEClientTransport, "/sse"));
     expect(new Set(await Promise.all(sessions.map(({ where }) => where()))).size).toBeGreaterThan(1);
+    // Workerd sees that a client has left only when it next writes, and these streams stay silent.
     await fleet.client.scale({ set: { streamIdleTimeout: 1000 } });
     for (const { client } of sessions) await client.close();
   });

@@ -79,7 +79,9 @@ function describeRemaining(stats: FleetStats, ids: Set<string>): string | undefi
   }
   const where =
     left.length <= 3 ? plain(left.map(({ id }) => id).join(", ")) : plural(left.length, "container");
-  const isEmpty = left.every(({ connections, jobs }) => connections + jobs === 0);
+  const isEmpty = left.every(
+    ({ connections, jobs, stickySessions = 0 }) => connections + jobs + stickySessions === 0,
+  );
   return isEmpty ? `stopping ${where}` : `${describeWork(left)} left on ${where}`;
 }
 
@@ -90,6 +92,12 @@ function actionOn({ state, changed }: DrainedContainer, { undo, force }: DrainRe
     return state === "ready" || state === "starting" ? "none: it is not draining" : "none: too late to undo";
   return `none: it is ${state} already`;
 }
+
+const STICKY_COLUMN: Column<DrainedContainer> = {
+  title: "STICKY",
+  align: "right",
+  cell: ({ stickySessions = 0 }) => String(stickySessions),
+};
 
 function describeDrain(
   { containers, dryRun }: DrainResult,
@@ -103,6 +111,7 @@ function describeDrain(
     { title: "WAS", cell: ({ state }) => plain(state) },
     { title: "CONNS", align: "right", cell: ({ connections }) => String(connections) },
     { title: "JOBS", align: "right", cell: ({ jobs }) => String(jobs) },
+    ...(containers.some(({ stickySessions }) => stickySessions) ? [STICKY_COLUMN] : []),
     { title: "ACTION", cell: (container) => plain(actionOn(container, request)) },
   ];
   return [...table(columns, containers, style), ...(dryRun ? ["Dry run: nothing was changed."] : [])].join(

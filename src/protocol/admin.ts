@@ -76,6 +76,8 @@ export interface DrainedContainer {
   state: ContainerState | "gone";
   connections: number;
   jobs: number;
+  /** Left out if it has none. */
+  stickySessions?: number;
   /** False if the call had nothing to do to it. */
   changed: boolean;
 }

@@ -67,6 +67,11 @@ export function containerColumns(
     },
     { title: "CONNS", align: "right", cell: ({ connections }) => String(connections) },
     stats.totalJobs > 0 && { title: "JOBS", align: "right", cell: ({ jobs }) => String(jobs) },
+    Boolean(stats.stickySessions) && {
+      title: "STICKY",
+      align: "right",
+      cell: ({ stickySessions = 0 }) => String(stickySessions),
+    },
     { title: "AGE", minWidth: 5, align: "right", cell: ({ createdAt }) => formatAge(stats.now - createdAt) },
     { title: "VERSION", cell: ({ version, outdated }) => (outdated ? style.yellow : String)(plain(version)) },
     { title: "LOCATION", cell: ({ location }) => (location === null ? none : plain(location)) },

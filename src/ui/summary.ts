@@ -2,7 +2,7 @@
 import type { ChalkInstance } from "chalk";
 import { formatElapsed } from "../protocol/duration.ts";
 import { instancePrice, OBJECT_PRICE_PER_HOUR } from "../protocol/prices.ts";
-import type { FleetStats, StartTrouble } from "../protocol/stats.ts";
+import type { ContainerStats, FleetStats, StartTrouble } from "../protocol/stats.ts";
 import { plural } from "../protocol/words.ts";
 import { formatAge, isUnhealthy, paintState } from "./containers.ts";
 import type { Fact } from "./table.ts";
@@ -18,11 +18,15 @@ export function describeCounts({ counts, containers }: FleetStats, style: ChalkI
   return parts.join(", ");
 }
 
-/** Such as "12 connections and 1 job". */
-export function describeWork(containers: { connections: number; jobs: number }[]): string {
-  const connections = containers.reduce((sum, container) => sum + container.connections, 0);
-  const jobs = containers.reduce((sum, container) => sum + container.jobs, 0);
-  return plural(connections, "connection") + (jobs > 0 ? ` and ${plural(jobs, "job")}` : "");
+type Work = Pick<ContainerStats, "connections" | "jobs" | "stickySessions">;
+
+/** Such as "12 connections, 1 job and 3 sticky sessions". */
+export function describeWork(containers: Work[]): string {
+  const total = (key: keyof Work): number => containers.reduce((sum, each) => sum + (each[key] ?? 0), 0);
+  const parts = [plural(total("connections"), "connection")];
+  if (total("jobs") > 0) parts.push(plural(total("jobs"), "job"));
+  if (total("stickySessions") > 0) parts.push(plural(total("stickySessions"), "sticky session"));
+  return [parts.slice(0, -1).join(", "), parts.at(-1)].filter(Boolean).join(" and ");
 }
 
 export function describeLoad(stats: FleetStats): string {

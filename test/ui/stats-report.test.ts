@@ -103,3 +103,11 @@ test("a bar is empty only with no load, and full only when full", () => {
 test("a sparkline scales to its peak, and shows anything above zero", () => {
   expect(sparkline([0, 1, 500, 750, 1000], 2)).toEqual(["   ▄█", " ▁███"]);
 });
+
+test("sticky sessions are counted, and get a column only in a fleet that has them", () => {
+  const containers = [containerOf(1, { connections: 2, jobs: 1, stickySessions: 7 }), containerOf(2)];
+  const text = report(statsWith(containers, { totalJobs: 1, stickySessions: 7 }));
+  expect(text).toMatch(/Serving +2 connections, 1 job and 7 sticky sessions/);
+  expect(text).toMatch(/CONNS +JOBS +STICKY.*\ncontainer-1 .* 2 +1 +7 .*\ncontainer-2 .* 0 +0 +0 /);
+  expect(report(statsWith([containerOf(1)]))).not.toMatch(/sticky/i);
+});

@@ -137,3 +137,13 @@ test.each([
   scripted({});
   expect(() => createFleet(options)).toThrow(message);
 });
+
+test.each([
+  [{}, "appSessions cannot be {}. It must be an array."],
+  [[null], "the name of an app session cannot be undefined"],
+  [[{ name: "my cart" }], 'the name of an app session cannot be "my cart"'],
+  [[{ name: "cart", sent: () => null }], '"cart" needs the functions sent and issued'],
+  [[{ name: "mcp", sent: () => null, issued: () => null }], '"mcp" needs another name'],
+])("createFleet refuses the app sessions %j", (appSessions, message) => {
+  expect(() => createFleet({ binding: "APP", name: "hooks", appSessions })).toThrow(message);
+});

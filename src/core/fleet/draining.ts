@@ -20,6 +20,7 @@ export function drainByRequest(state: FleetState, request: DrainRequest): DrainR
       state: member.record.state,
       connections,
       jobs,
+      ...(member.stickySessions > 0 && { stickySessions: member.stickySessions }),
       changed: step !== undefined,
     };
     if (!dryRun) step?.();

@@ -47,6 +47,7 @@ const METRICS: Metric[] = [
   ["connections", "gauge", "Open WebSockets and unfinished requests.", (s) => s.totalConnections],
   ["jobs", "gauge", "Background jobs.", (s) => s.totalJobs],
   ["sessions", "gauge", "Sessions that are open or remembered.", (s) => s.sessions],
+  ["sticky_sessions", "gauge", "Sessions whose state is in one container's memory.", (s) => s.stickySessions ?? null],
   ["capacity_slots", "gauge", "Slots in ready containers.", (s) => s.capacity],
   ["utilization_ratio", "gauge", "Used slots as a share of capacity.", (s) => s.utilization / 100],
   ["queue_length", "gauge", "Requests that wait for a slot.", (s) => s.queue.length],
