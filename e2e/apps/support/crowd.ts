@@ -26,6 +26,10 @@ export class Crowd {
     onTestFinished(() => this.#dismiss(this.#clients.length));
   }
 
+  get size(): number {
+    return this.#clients.length;
+  }
+
   /** That many clients connect at once. Waits until each has used its session. */
   async join(count: number): Promise<void> {
     for (let index = 0; index < count; index++) {

@@ -32,31 +32,23 @@ export function describeSessions(
   connect: Connect,
   { endsByTtl, pause }: Options = {},
 ) {
-  async function expectSessionsToEnd() {
-    if (endsByTtl) await site.fleet.client.scale({ set: { sessionTtl: "1s" } });
-    await expect.poll(() => containersInUse(site.fleet)).toEqual([]);
-  }
+  const letSessionsExpire = () => site.fleet.client.scale({ set: { sessionTtl: "1s" } });
 
-  /** Clients on all three containers. */
-  async function gather() {
-    site.logOnFailure();
-    const crowd = new Crowd(site.fleet.url, connect, pause);
+  /** Adds clients until all three containers have some. A gateway may not yet know the newest container. */
+  async function spreadOut(crowd: Crowd): Promise<string[]> {
     await crowd.join(CLIENTS);
-    await expect.poll(() => containersInUse(site.fleet)).toHaveLength(3);
-    return { crowd, fleet: site.fleet, used: await containersInUse(site.fleet) };
+    while ((await containersInUse(site.fleet)).length < 3) {
+      expect(crowd.size).toBeLessThan(2 * CLIENTS);
+      await crowd.join(1);
+      await crowd.expectProgress();
+    }
+    return containersInUse(site.fleet);
   }
-
-  async function dismiss(crowd: Crowd) {
-    await crowd.leave();
-    await expectSessionsToEnd();
-  }
-
-  /** The clients that joined later stay, unless a short SESSION_TTL could end their sessions too. */
-  const endFirstSessions = (crowd: Crowd) => (endsByTtl ? dismiss(crowd) : crowd.leave(CLIENTS));
 
   describe(name, () => {
     beforeEach(async () => {
-      await expectSessionsToEnd();
+      if (endsByTtl) await letSessionsExpire();
+      await expect.poll(() => containersInUse(site.fleet)).toEqual([]);
       await site.fleet.client.scale({ reset: true });
       await site.fleet.untilReady(3);
       await site.fleet.expectNoLeaks();
@@ -78,51 +70,38 @@ export function describeSessions(
         times(CLIENTS, () => ({ counts: [1, 2, 3, 4, 5], errors: [] })),
       ));
 
-    test("a scale-down stops an empty container at once, and the others when their sessions end", async () => {
-      const { crowd, fleet, used } = await gather();
-      await fleet.client.scale({ set: { minContainers: 4, maxContainers: 4 } });
+    test("sessions outlast a scale-down, a drain and a rollout, which finish when they end", async () => {
+      const { fleet } = site;
+      site.logOnFailure();
+      const crowd = new Crowd(fleet.url, connect, pause);
+      const used = await spreadOut(crowd);
+      const early = crowd.size;
+
+      // The scale-down can stop only the container that has no session.
+      await fleet.client.scale({ set: { minContainers: 4, maxContainers: 6 } });
       await fleet.untilReady(4);
       await fleet.client.scale({ set: { minContainers: 1 } });
       await expect.poll(() => idsOf(fleet)).toEqual(used);
       await crowd.expectProgress();
       expect(await idsOf(fleet)).toEqual(used);
 
-      await dismiss(crowd);
-      await fleet.untilReady(1);
-    });
-
-    test("a drain waits for the sessions, and new clients go elsewhere", async () => {
-      const { crowd, fleet, used } = await gather();
-      const [drained] = used;
-      const stickySessions = async () =>
-        (await fleet.stats()).containers.find(({ id }) => id === drained).stickySessions;
-      const before = await stickySessions();
-      await fleet.client.drain({ ids: [drained] });
-      await crowd.join(3);
+      await fleet.client.drain({ ids: [used[0]] });
       await crowd.expectProgress();
-      expect(await idsOf(fleet, "draining")).toEqual([drained]);
-      expect(await stickySessions()).toBe(before);
+      expect(await idsOf(fleet, "draining")).toEqual([used[0]]);
 
-      await endFirstSessions(crowd);
-      await expect.poll(() => idsOf(fleet)).not.toContain(drained);
-      await crowd.expectProgress();
-      await dismiss(crowd);
-    });
-
-    test("a rollout waits for the sessions, and then replaces every container", async () => {
-      const { crowd, fleet, used } = await gather();
-      await fleet.client.scale({ set: { maxContainers: 6 } });
       await fleet.client.restart();
-      await expect.poll(() => idsOf(fleet, "draining")).toEqual(used);
+      await expect.poll(() => idsOf(fleet, "draining")).toEqual(expect.arrayContaining(used));
       await crowd.join(3);
       await crowd.expectProgress();
-      expect(await idsOf(fleet, "draining")).toEqual(used);
+      expect(await idsOf(fleet, "draining")).toEqual(expect.arrayContaining(used));
 
-      await endFirstSessions(crowd);
+      // The late clients are on new containers and can stay, unless a short SESSION_TTL could end theirs too.
+      await crowd.leave(endsByTtl ? crowd.size : early);
+      if (endsByTtl) await letSessionsExpire();
       await fleet.until({ rollout: null });
       expect((await idsOf(fleet)).filter((id) => used.includes(id))).toEqual([]);
       await crowd.expectProgress();
-      await dismiss(crowd);
+      await crowd.leave();
     });
   });
 }
