@@ -1,6 +1,7 @@
 // What the coordinator, the containers' objects and the gateway tell each other. Orders and reports are
 // absolute and numbered, so one that is lost, late or repeated does no harm. Neighbouring releases
 // exchange these: add optional fields, and change none.
+import { MINUTE } from "../protocol/duration.ts";
 import { SETTINGS } from "../protocol/settings.ts";
 import type { InstanceSize } from "../protocol/stats.ts";
 import type { Traffic } from "../protocol/traffic.ts";
@@ -66,6 +67,9 @@ export interface Orders {
   /** The coordinator has no such container, or no longer. */
   forgotten: boolean;
 }
+
+/** If it hears nothing from its coordinator for this long, an empty container stops itself. */
+export const ORPHAN_TIMEOUT = 10 * MINUTE;
 
 /** A container reports at least once in this many report delays. */
 export const DELAYS_PER_HEARTBEAT = 5;

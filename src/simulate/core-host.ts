@@ -71,7 +71,7 @@ class CoreHost {
     this.#isSticky = sticky || settings.routingMode === "session";
     this.#fleet = new Coordinator(
       { code: { ...settings } },
-      { fleet: undefined, members: [], sessions: [] },
+      { fleet: undefined, containers: [], sessions: [] },
       clock.now,
     );
     this.#alarm = new Alarm(clock, () => {

@@ -29,7 +29,9 @@ export function containerOf(number: number, changes: Partial<ContainerStats> = {
 }
 
 export function statsWith(containers: ContainerStats[], changes: Partial<FleetStats> = {}): FleetStats {
-  const empty = new Fleet({}, { fleet: undefined, members: [], sessions: [] }, Date.now()).stats(Date.now());
+  const empty = new Fleet({}, { fleet: undefined, containers: [], sessions: [] }, Date.now()).stats(
+    Date.now(),
+  );
   const counts = { ...empty.counts };
   for (const { state } of containers) counts[state] += 1;
   const totalConnections = containers.reduce((sum, { connections }) => sum + connections, 0);

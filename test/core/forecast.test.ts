@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { Forecast } from "../../src/core/fleet/forecast.ts";
+import { Forecast } from "../../src/core/fleet/scaling/forecast.ts";
 import { MINUTE, SECOND } from "../../src/protocol/duration.ts";
 import { startFleet } from "./world/scenario.ts";
 

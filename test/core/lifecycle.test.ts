@@ -196,7 +196,7 @@ describe("no runaway bill", () => {
     const { coordinator } = fleet;
     coordinator.restart();
     Object.assign(coordinator, { fleetRow: undefined, events: [] });
-    coordinator.memberRows.clear();
+    coordinator.containerRows.clear();
     coordinator.sessionRows.clear();
     fleet.deploy("v1");
     expect(fleet.until(() => fleet.running().length === 0)).toBeLessThan(10 * SECOND);

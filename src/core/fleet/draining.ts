@@ -3,24 +3,23 @@ import type { DrainedContainer, DrainRequest, DrainResult } from "../../protocol
 import { FleetError, quote } from "../../protocol/errors.ts";
 import { nearMatches } from "../../protocol/words.ts";
 import { containerId, containerNumber } from "../messages.ts";
-import { drain, stopByForce, undrain } from "./lifecycle.ts";
-import type { Member } from "./member.ts";
-import { spareMembers } from "./scaling.ts";
-import type { FleetState } from "./state.ts";
+import type { Containers } from "./containers/containers.ts";
+import type { TrackedContainer } from "./containers/tracked-container.ts";
+import type { Parts } from "./parts.ts";
 
-export function drainByRequest(state: FleetState, request: DrainRequest): DrainResult {
+export function drainByRequest(parts: Parts, request: DrainRequest): DrainResult {
   const dryRun = request.dryRun ?? false;
-  const containers = choose(state, request).map((member): DrainedContainer => {
-    if (typeof member === "string")
-      return { id: member, state: "gone", connections: 0, jobs: 0, changed: false };
-    const step = stepFor(state, member, request);
-    const { connections = 0, jobs = 0 } = member.report ?? {};
+  const containers = choose(parts, request).map((container): DrainedContainer => {
+    if (typeof container === "string")
+      return { id: container, state: "gone", connections: 0, jobs: 0, changed: false };
+    const step = stepFor(parts.containers, container, request);
+    const { connections = 0, jobs = 0 } = container.report ?? {};
     const result = {
-      id: member.id,
-      state: member.record.state,
+      id: container.id,
+      state: container.record.state,
       connections,
       jobs,
-      ...(member.stickySessions > 0 && { stickySessions: member.stickySessions }),
+      ...(container.stickySessions > 0 && { stickySessions: container.stickySessions }),
       changed: step !== undefined,
     };
     if (!dryRun) step?.();
@@ -30,26 +29,28 @@ export function drainByRequest(state: FleetState, request: DrainRequest): DrainR
 }
 
 function stepFor(
-  state: FleetState,
-  member: Member,
+  containers: Containers,
+  container: TrackedContainer,
   { undo, force, idle }: DrainRequest,
 ): (() => void) | undefined {
-  const { record } = member;
+  const { record } = container;
   if (undo) {
     const canReturn = record.state === "draining" && record.drainCause !== "session-end";
-    return canReturn ? () => undrain(state, member, "an operator undid the drain") : undefined;
+    return canReturn ? () => containers.undrain(container, "an operator undid the drain") : undefined;
   }
   if (force)
-    return record.forced ? undefined : () => stopByForce(state, member, "an operator stopped it by force");
+    return record.forced
+      ? undefined
+      : () => containers.stopByForce(container, "an operator stopped it by force");
   const reason = idle ? "an operator evicted idle containers" : "an operator drained it";
-  return member.isLeaving ? undefined : () => drain(state, member, "operator", reason);
+  return container.isLeaving ? undefined : () => containers.drain(container, "operator", reason);
 }
 
 /** A container that has stopped already is given by its id. */
 function choose(
-  state: FleetState,
+  { containers, scaling }: Parts,
   { ids, idle, all, selector, undo, force }: DrainRequest,
-): (Member | string)[] {
+): (TrackedContainer | string)[] {
   const ways = [ids?.length, idle, all, Object.keys(selector ?? {}).length].filter(Boolean);
   if (ways.length !== 1) {
     throw new FleetError(
@@ -65,23 +66,23 @@ function choose(
       "Give ids, --all or --selector.",
     );
   }
-  if (ids?.length) return [...new Set(ids.map((id) => lookUp(state, id)))];
-  if (idle) return spareMembers(state, 0);
+  if (ids?.length) return [...new Set(ids.map((id) => lookUp(containers, id)))];
+  if (idle) return scaling.spares(0);
   const pairs = Object.entries(selector ?? {});
-  return state.roster
+  return containers
     .all()
-    .filter((member) => pairs.every(([key, value]) => attribute(member, key) === value));
+    .filter((container) => pairs.every(([key, value]) => attribute(container, key) === value));
 }
 
-function attribute({ record, report }: Member, key: string): string | null | undefined {
+function attribute({ record, report }: TrackedContainer, key: string): string | null | undefined {
   if (key === "version") return record.version;
   return key === "location" ? report?.details?.location : report?.details?.labels[key];
 }
 
-function lookUp(state: FleetState, typed: string): Member | string {
+function lookUp(containers: Containers, typed: string): TrackedContainer | string {
   const id = /^\d+$/.test(typed) ? containerId(Number(typed)) : typed;
-  if ((containerNumber(id) ?? Infinity) < state.record.nextNumber) return state.roster.get(id) ?? id;
-  const known = state.roster.all().map((member) => member.id);
+  if ((containerNumber(id) ?? Infinity) < containers.nextNumber) return containers.get(id) ?? id;
+  const known = containers.all().map((container) => container.id);
   const near = nearMatches(id, known);
   const hint =
     near.length > 0 ? `Did you mean ${near.join(", ")}?` : "`fleetctl stats` lists the containers.";

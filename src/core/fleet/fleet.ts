@@ -1,118 +1,88 @@
 import type { AdminRequest, AdminResult } from "../../protocol/admin.ts";
 import { SECOND } from "../../protocol/duration.ts";
-import { containerId, type Orders, type PlacementRequest, type Report, type Version } from "../messages.ts";
+import type { Orders, PlacementRequest, Report, Version } from "../messages.ts";
 import type { Deployment } from "./configuration.ts";
-import { drainByRequest } from "./draining.ts";
-import { excuseSilence, reviewHealth } from "./health.ts";
-import { drain, ordersFor, sendOrders } from "./lifecycle.ts";
-import { Member } from "./member.ts";
-import {
-  addSchedule,
-  expireHold,
-  release,
-  removeSchedule,
-  restart,
-  scale,
-  unwarm,
-  warm,
-} from "./operations.ts";
-import { enqueue, expireWaiters, serveQueue, TICKET_LIFETIME } from "./placement.ts";
+import { FleetContext } from "./context.ts";
+import { OPERATIONS, type Operation } from "./operations.ts";
+import { ordersFor } from "./orders.ts";
+import { createParts, type Parts } from "./parts.ts";
 import { type FleetOutput, newFleetRecord, type StoredFleet } from "./records.ts";
 import { applyReport } from "./reports.ts";
-import { adopt, reviewRollout } from "./rollout.ts";
-import { grow, shrink } from "./scaling.ts";
-import { demandOf, sizeOf } from "./sizing.ts";
-import { FleetState } from "./state.ts";
 import { type CoreStats, statsOf } from "./stats.ts";
-import { reviewTrouble } from "./trouble.ts";
 
 const TICK_INTERVAL = SECOND;
 const QUEUEING_TICK_INTERVAL = SECOND / 4;
-
-const OPERATIONS = { scale, drain: drainByRequest, warm, unwarm, restart, addSchedule, removeSchedule };
-export type Operation = keyof typeof OPERATIONS;
-const operations: {
-  [Name in Operation]: (state: FleetState, request: AdminRequest<Name>) => AdminResult<Name>;
-} = OPERATIONS;
 
 /**
  * The coordinator as a state machine. It has no clock, no I/O and no randomness: every call is given
  * the time. Call `tick` at `wakeAt`, and `takeOutput` after every call.
  */
 export class Fleet {
-  readonly #state: FleetState;
+  readonly #parts: Parts;
   #tickedAt: number;
-  #lastWaiter = 0;
 
   constructor(deployment: Deployment, stored: StoredFleet, now: number) {
-    const state = new FleetState(deployment, stored.fleet ?? newFleetRecord(), now);
-    this.#state = state;
+    const context = new FleetContext(deployment, stored.fleet ?? newFleetRecord(), now);
+    this.#parts = createParts(context, stored);
     this.#tickedAt = now;
-    for (const record of stored.members) {
-      const member = new Member(record, now);
-      member.unsureUntil = now + TICKET_LIFETIME;
-      state.roster.add(member);
-      sendOrders(state, member);
-    }
-    if (state.roster.size > 0) state.forecast.awaitRecount(now);
-    for (const [session, number] of stored.sessions) {
-      const member = state.roster.get(containerId(number));
-      if (member) state.sessions.restore(session, member, now);
-    }
-    if (state.record.exclusive !== state.isExclusive) {
-      state.save({ exclusive: state.isExclusive });
+    const { containers } = this.#parts;
+    // Each answers its orders with a report, which is how a restarted coordinator learns the load.
+    for (const container of containers.all()) containers.sendOrders(container);
+    if (context.noteRoutingMode()) {
       // Those that were draining too, so that no undo brings a used container into `session` mode.
-      const unfit = state.roster.all().filter(({ record }) => record.state !== "stopping");
-      for (const member of unfit) drain(state, member, "session-end", "ROUTING_MODE changed");
+      const unfit = containers.all().filter(({ record }) => record.state !== "stopping");
+      for (const container of unfit) containers.drain(container, "session-end", "ROUTING_MODE changed");
     }
-    state.timetable.update(state.record.schedules, now);
   }
 
   /** Infinity for a fleet at zero that has nothing ahead of it. */
   get wakeAt(): number {
-    const { roster, queue, record, timetable } = this.#state;
-    if (queue.length > 0) return this.#tickedAt + QUEUEING_TICK_INTERVAL;
+    const { containers, rollout, scaling, placement } = this.#parts;
+    const { versions } = rollout;
+    if (placement.queueLength > 0) return this.#tickedAt + QUEUEING_TICK_INTERVAL;
     const isAtWork =
-      roster.size > 0 ||
-      record.trouble !== null ||
-      (record.stable !== null && sizeOf(this.#state).target > 0);
-    const isAboutToTry = record.rollout !== null && record.rollout.halt === null;
-    return isAtWork || isAboutToTry ? this.#tickedAt + TICK_INTERVAL : timetable.changesAt;
+      containers.size > 0 ||
+      containers.backoff !== null ||
+      (versions.stable !== null && scaling.sizing.size().target > 0) ||
+      (versions.rollout !== null && versions.rollout.halt === null);
+    return isAtWork ? this.#tickedAt + TICK_INTERVAL : scaling.sizing.schedulesChangeAt;
   }
 
-  /** The newest number given to an event. */
+  /** The newest number that was given to an event. */
   get lastSeq(): number {
-    return this.#state.sequence.last;
+    return this.#parts.context.sequence.last;
   }
 
   /** The Worker version that was last passed to `deploy`. */
   get workerVersion(): string | null {
-    return this.#state.record.workerVersion;
+    return this.#parts.rollout.versions.workerVersion;
   }
 
   /** False until the first `deploy`. Until then no container can start. */
   get hasVersion(): boolean {
-    return this.#state.version !== null;
+    return this.#parts.rollout.versions.target !== null;
   }
 
   takeOutput(): FleetOutput {
-    return this.#state.takeOutput();
+    const { context, containers, placement } = this.#parts;
+    const { fleet, effects } = context.takeOutput();
+    return { fleet, effects, containers: containers.takeChanges(), sessions: placement.takeChanges() };
   }
 
   /** Says which image and start options the Worker asks for. */
   deploy(version: Version, now: number): void {
-    const state = this.#at(now);
+    const { versions } = this.#at(now).rollout;
     // Start options with a random or dated value differ each time they are read. Only a deploy may change them.
-    const isKnown = version.workerVersion !== null && version.workerVersion === state.record.workerVersion;
-    if (!isKnown) adopt(state, version);
+    const isKnown = version.workerVersion !== null && version.workerVersion === versions.workerVersion;
+    if (!isKnown) versions.adopt(version);
     this.tick(now);
   }
 
   /** Gives the waiter's number. Its `placement` effect follows, at once or when there is room. */
   place(request: PlacementRequest, now: number): number {
-    enqueue(this.#at(now), ++this.#lastWaiter, request);
+    const waiter = this.#at(now).placement.enqueue(request);
     this.#settle();
-    return this.#lastWaiter;
+    return waiter;
   }
 
   receive(report: Report, now: number): void {
@@ -122,18 +92,18 @@ export class Fleet {
 
   /** The answer to a container that has reported. */
   ordersFor(container: string, now: number): Orders {
-    return ordersFor(this.#at(now), this.#state.roster.get(container));
+    return ordersFor(this.#at(now), this.#parts.containers.get(container));
   }
 
   /** Throws a `FleetError`, and changes nothing, if the request is wrong. */
   operate<Name extends Operation>(name: Name, request: AdminRequest<Name>, now: number): AdminResult<Name> {
-    const result = operations[name](this.#at(now), request);
+    const result = OPERATIONS[name](this.#at(now), request);
     this.tick(now);
     return result;
   }
 
   release(session: string, now: number): boolean {
-    const wasKnown = release(this.#at(now), session);
+    const wasKnown = this.#at(now).placement.release(session);
     this.#settle();
     return wasKnown;
   }
@@ -144,40 +114,53 @@ export class Fleet {
 
   /** Looks over the whole fleet. */
   tick(now: number): void {
-    const state = this.#at(now);
-    const { roster, record } = state;
-    excuseSilence(state, now - this.#tickedAt - TICK_INTERVAL);
+    const { containers, health, rollout, scaling, placement } = this.#at(now);
+    health.noteAbsence(now - this.#tickedAt - TICK_INTERVAL);
     this.#tickedAt = now;
-    state.timetable.update(record.schedules, now);
-    expireHold(state);
-    reviewHealth(state);
-    reviewTrouble(state);
-    state.sessions.expire(state.settings.sessionTtl, now);
-    // Before anything is stopped, so that a container which has just become ready gets its waiters.
-    serveQueue(state);
-    reviewRollout(state, sizeOf(state));
-    shrink(state);
+    scaling.sizing.review();
+    this.#reviewHealth();
+    containers.reviewBackoff();
+    placement.expireSessions();
+    // This comes before anything is stopped, so that a container which has just become ready gets its waiters.
+    placement.serveQueue();
+    rollout.review(scaling.sizing.size().target);
+    scaling.shrink();
     this.#settle();
-    expireWaiters(state);
-
-    const sample = state.meter.sample(roster.size, roster.totals.serving, now);
-    if (sample && (sample.containers > 0 || sample.requests > 0)) state.effect({ type: "sample", sample });
-    if (sample && state.forecast.slots !== record.autoHeadroom)
-      state.save({ autoHeadroom: state.forecast.slots });
+    placement.expireWaiters();
+    this.#sample();
   }
 
-  #at(now: number): FleetState {
-    this.#state.now = now;
-    return this.#state;
+  #at(now: number): Parts {
+    this.#parts.context.now = now;
+    return this.#parts;
   }
 
   /** What follows every call. Its cost does not grow with the fleet. */
   #settle(): void {
-    const state = this.#state;
-    serveQueue(state);
-    if (state.settings.headroom === "auto")
-      state.forecast.observe(demandOf(state), state.record.startTime ?? 0, state.now);
-    state.meter.observe(state.roster.totals.work, state.queue.length);
-    grow(state);
+    const { containers, scaling, placement, meter } = this.#parts;
+    placement.serveQueue();
+    scaling.sizing.observeDemand();
+    meter.observe(containers.totals.work, placement.queueLength);
+    scaling.grow();
+  }
+
+  #reviewHealth(): void {
+    const { containers, health, rollout, scaling, placement } = this.#parts;
+    const { heartbeat } = health;
+    for (const container of containers.all()) {
+      const finding = health.review(container, heartbeat, rollout.isCandidate(container));
+      if (finding?.type === "removed") placement.forgetContainer(container);
+      if (finding?.type !== "ejected") continue;
+      scaling.decide("replace", `ejected ${container.id}: ${finding.message}`);
+      rollout.noteFailure(container, finding.message, null);
+    }
+  }
+
+  #sample(): void {
+    const { context, containers, scaling, placement, meter } = this.#parts;
+    const sample = meter.sample(containers.size, containers.totals.serving, placement.counters, context.now);
+    if (sample === undefined) return;
+    if (sample.containers > 0 || sample.requests > 0) context.effect({ type: "sample", sample });
+    scaling.sizing.saveForecast();
   }
 }

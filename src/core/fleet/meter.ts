@@ -1,5 +1,5 @@
 import { SECOND } from "../../protocol/duration.ts";
-import type { FleetStats, HistorySample } from "../../protocol/stats.ts";
+import type { HistorySample } from "../../protocol/stats.ts";
 import {
   addTraffic,
   latencyPercentile,
@@ -10,10 +10,9 @@ import {
 
 export const SAMPLE_INTERVAL = 5 * SECOND;
 
-/** The fleet's running totals, and the samples of its history that are cut from them. */
+/** The fleet's traffic, and the samples of its history. */
 export class Meter {
   traffic = noTraffic();
-  readonly counters: FleetStats["counters"] = { placed: 0, waited: 0, rejected: 0, started: 0, failed: 0 };
   #peak = { connections: 0, queued: 0 };
   #sampled: { at: number; traffic: Traffic; placed: number; rejected: number };
 
@@ -32,11 +31,16 @@ export class Meter {
   }
 
   /** Gives a sample once in each interval of the clock. */
-  sample(containers: number, ready: number, now: number): HistorySample | undefined {
+  sample(
+    containers: number,
+    ready: number,
+    counters: { placed: number; rejected: number },
+    now: number,
+  ): HistorySample | undefined {
     const at = now - (now % SAMPLE_INTERVAL);
     if (at <= this.#sampled.at) return undefined;
     const served = trafficSince(this.#sampled.traffic, this.traffic);
-    const { placed, rejected } = this.counters;
+    const { placed, rejected } = counters;
     const turnedAway = rejected - this.#sampled.rejected;
     const sample = {
       at,

@@ -13,7 +13,7 @@ import type { Orders, Placement, Version } from "../messages.ts";
 
 export type DrainCause = "scale-down" | "operator" | "rollout" | "ejection" | "session-end";
 
-export interface MemberRecord {
+export interface ContainerRecord {
   number: number;
   state: ContainerState;
   reason: string;
@@ -30,7 +30,7 @@ export interface MemberRecord {
 export interface RolloutRecord {
   from: string;
   startedAt: number;
-  /** The version on trial. A restart and a return to the stable version have none. */
+  /** The version that is being tried out. A restart and a return to the stable version have none. */
   next: Version | null;
   canaryPassed: boolean;
   halt: { reason: string; exitCode: number | null } | null;
@@ -62,8 +62,8 @@ export interface FleetRecord {
 
 export interface StoredFleet {
   fleet: FleetRecord | undefined;
-  members: Iterable<MemberRecord>;
-  sessions: Iterable<[session: string, member: number]>;
+  containers: Iterable<ContainerRecord>;
+  sessions: Iterable<[session: string, container: number]>;
 }
 
 export type FleetEffect =
@@ -76,8 +76,8 @@ export type FleetEffect =
 /** Store the changes before acting on any of the effects. Null deletes a row. */
 export interface FleetOutput {
   fleet: FleetRecord | undefined;
-  members: [number: number, record: MemberRecord | null][];
-  sessions: [session: string, member: number | null][];
+  containers: [number: number, record: ContainerRecord | null][];
+  sessions: [session: string, container: number | null][];
   effects: FleetEffect[];
 }
 

@@ -1,10 +1,7 @@
 import type { ContainerStats, FleetStats } from "../../protocol/stats.ts";
 import { noTraffic } from "../../protocol/traffic.ts";
-import { recentCrashes } from "./crashes.ts";
-import type { Member } from "./member.ts";
-import { rolloutStats } from "./rollout.ts";
-import { explainSize, queueTimeoutOf, sizeOf } from "./sizing.ts";
-import type { FleetState } from "./state.ts";
+import type { TrackedContainer } from "./containers/tracked-container.ts";
+import type { Parts } from "./parts.ts";
 
 /** The part of the stats that does not depend on where the fleet runs. */
 export type CoreStats = Omit<
@@ -20,78 +17,77 @@ function sum<T>(items: T[], amountOf: (item: T) => number): number {
   return items.reduce((total, item) => total + amountOf(item), 0);
 }
 
-export function statsOf(state: FleetState): CoreStats {
-  const { record, roster, queue, configuration, meter, now } = state;
-  const size = sizeOf(state);
-  const members = roster.all();
-  const ready = members.filter((member) => member.record.state === "ready");
-  const capacity = ready.length * state.slotsPerContainer;
-  const containers = members.map((member) => containerStats(state, member));
+export function statsOf(parts: Parts): CoreStats {
+  const { context, containers, rollout, scaling, placement, meter } = parts;
+  const { configuration, now } = context;
+  const { sizing } = scaling;
+  const { target: version, workerVersion } = rollout.versions;
+  const size = sizing.size();
+  const all = containers.all();
+  const ready = all.filter((container) => container.record.state === "ready");
+  const capacity = ready.length * context.slotsPerContainer;
   const counts = { starting: 0, ready: 0, draining: 0, stopping: 0 };
-  for (const container of containers) counts[container.state] += 1;
-  const assigned = ready.filter((member) => member.record.owner !== null).length;
-  const { firstRetry: _, ...trouble } = record.trouble ?? { firstRetry: 0 };
+  for (const { record } of all) counts[record.state] += 1;
+  const assigned = ready.filter((container) => container.record.owner !== null).length;
   return {
     now,
-    workerVersion: record.workerVersion,
-    version: state.version?.id ?? null,
-    totalContainers: containers.length,
-    totalConnections: sum(containers, (container) => container.connections),
-    totalJobs: sum(containers, (container) => container.jobs),
+    workerVersion,
+    version: version?.id ?? null,
+    totalContainers: all.length,
+    totalConnections: sum(all, ({ report }) => report?.connections ?? 0),
+    totalJobs: sum(all, ({ report }) => report?.jobs ?? 0),
     counts,
     capacity,
-    utilization: percent(state.isExclusive ? assigned : sum(ready, (member) => member.work), capacity),
-    warm: state.isExclusive ? ready.length - assigned : 0,
+    utilization: percent(
+      context.isExclusive ? assigned : sum(ready, (container) => container.work),
+      capacity,
+    ),
+    warm: context.isExclusive ? ready.length - assigned : 0,
     assigned,
-    sessions: state.sessions.size,
-    stickySessions: sum(members, (member) => member.stickySessions),
-    containers,
-    queue: {
-      length: queue.length,
-      oldestWait: now - (queue.oldestSince() ?? now),
-      timeout: queueTimeoutOf(state),
-    },
+    sessions: placement.sessionCount,
+    stickySessions: sum(all, (container) => container.stickySessions),
+    containers: all.map((container) => containerStats(parts, container)),
+    queue: placement.queueStats(),
     target: {
       containers: size.target,
       minimum: size.minimum,
       headroom: size.headroom,
-      reason: explainSize(state, size),
+      reason: sizing.explain(size),
     },
     config: configuration.values,
     sources: configuration.sources,
-    schedulingPolicy:
-      state.version && (state.version.launch.image === undefined ? "default" : "durable_object"),
-    maxInstances: state.deployment.maxInstances ?? null,
+    schedulingPolicy: version && (version.launch.image === undefined ? "default" : "durable_object"),
+    maxInstances: context.deployment.maxInstances ?? null,
     warnings: configuration.warnings,
-    hold: record.hold,
-    schedules: state.timetable.entries,
-    lastDecision: record.lastDecision,
-    trouble: "kind" in trouble ? trouble : null,
-    crashes: recentCrashes(state),
-    rollout: rolloutStats(state),
-    startTime: record.startTime,
+    hold: sizing.hold,
+    schedules: sizing.schedules,
+    lastDecision: scaling.lastDecision,
+    trouble: containers.backoff,
+    crashes: containers.recentCrashes,
+    rollout: rollout.stats(),
+    startTime: containers.startTime,
     traffic: meter.traffic,
-    counters: { ...meter.counters },
+    counters: { ...placement.counters, ...containers.counters },
   };
 }
 
-function containerStats(state: FleetState, member: Member): ContainerStats {
-  const { record, report } = member;
+function containerStats({ context, containers }: Parts, container: TrackedContainer): ContainerStats {
+  const { record, report } = container;
   return {
-    id: member.id,
+    id: container.id,
     state: record.state,
     reason: record.reason,
     connections: report?.connections ?? 0,
     jobs: report?.jobs ?? 0,
-    reserved: member.reserved,
-    stickySessions: member.stickySessions,
-    utilization: percent(member.work, state.settings.maxConnectionsPerContainer),
-    healthy: member.isHealthy,
+    reserved: container.reserved,
+    stickySessions: container.stickySessions,
+    utilization: percent(container.work, context.settings.maxConnectionsPerContainer),
+    healthy: container.isHealthy,
     createdAt: record.createdAt,
     readyAt: record.readyAt,
-    idleSince: record.readyAt === null ? null : member.idleSince,
+    idleSince: record.readyAt === null ? null : container.idleSince,
     version: record.version,
-    outdated: state.isOutdated(member),
+    outdated: containers.isOutdated(container),
     session: record.owner,
     traffic: report?.traffic ?? noTraffic(),
     ...(report?.details ?? { image: null, instance: null, location: null, labels: {} }),

@@ -4,7 +4,7 @@ import { formatDuration, formatElapsed } from "../../protocol/duration.ts";
 import type { ContainerStats, Crash, FleetStats } from "../../protocol/stats.ts";
 import { latencyPercentile, type Traffic } from "../../protocol/traffic.ts";
 import { plural } from "../../protocol/words.ts";
-import { isBeyondChance } from "../fleet/crashes.ts";
+import { isBeyondChance } from "../fleet/containers/crashes.ts";
 
 export interface Conditions {
   /** By default the fleet's own minimum. */

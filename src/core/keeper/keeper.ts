@@ -1,8 +1,9 @@
-import { formatDuration, MINUTE, SECOND } from "../../protocol/duration.ts";
+import { formatDuration, SECOND } from "../../protocol/duration.ts";
 import {
   type Details,
   type Exit,
   isSameRules,
+  ORPHAN_TIMEOUT,
   type Orders,
   type Pass,
   type Report,
@@ -17,8 +18,6 @@ import { type KeeperEffect, type KeeperOutput, type KeeperRecord, newKeeperRecor
 import { type Answer, Reporter } from "./reporter.ts";
 import { STICKY_GRACE, type StickyRecord, StickySessions } from "./sticky-sessions.ts";
 
-/** With no word from its coordinator for this long, an empty container stops itself. */
-export const ORPHAN_TIMEOUT = 10 * MINUTE;
 const TICK_INTERVAL = SECOND;
 const DESTROY_RETRY = 5 * SECOND;
 const CUT_REASONS = {

@@ -1,5 +1,5 @@
 // The admin methods, as the coordinator answers them. Their arguments have been checked.
-import type { Operation } from "../../core/fleet/fleet.ts";
+import type { Operation } from "../../core/fleet/operations.ts";
 import type { AdminMethod, AdminRequest, AdminResult, ProbeResult } from "../../protocol/admin.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import { messageOf } from "../../protocol/errors.ts";

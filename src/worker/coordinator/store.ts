@@ -1,8 +1,8 @@
 // The coordinator's SQLite. Writes with no await between them are committed together or not at all.
 import {
+  type ContainerRecord,
   type FleetOutput,
   type FleetRecord,
-  type MemberRecord,
   newFleetRecord,
   type StoredFleet,
 } from "../../core/fleet/records.ts";
@@ -57,14 +57,14 @@ export function load(sql: SqlStorage): StoredFleet {
   const [fleet] = records<FleetRecord>("SELECT record FROM fleet");
   return {
     fleet: fleet && { ...newFleetRecord(), ...fleet },
-    members: records<MemberRecord>("SELECT record FROM members ORDER BY number"),
+    containers: records<ContainerRecord>("SELECT record FROM members ORDER BY number"),
     sessions: sql.exec("SELECT id, member FROM sessions").raw<[string, number]>(),
   };
 }
 
-export function save(sql: SqlStorage, { fleet, members, sessions }: FleetOutput): void {
+export function save(sql: SqlStorage, { fleet, containers, sessions }: FleetOutput): void {
   if (fleet) sql.exec("INSERT OR REPLACE INTO fleet (id, record) VALUES (1, ?)", JSON.stringify(fleet));
-  for (const [number, record] of members) {
+  for (const [number, record] of containers) {
     if (record === null) sql.exec("DELETE FROM members WHERE number = ?", number);
     else
       sql.exec(

@@ -31,27 +31,27 @@ const BUGS = [
   ],
   [
     "a sticky session is moved when its container is full",
-    "fleet/placement.ts",
+    "fleet/placement/placement.ts",
     " || isStickyKey(session.id))",
     ")",
   ],
   ["a probe overlooks a job accepted meanwhile", "keeper/probes.ts", " + this.#acceptedSince", ""],
-  ["a late report is believed", "fleet/reports.ts", "report.seq <= (member.report?.seq ?? 0)", "false"],
+  ["a late report is believed", "fleet/reports.ts", "report.seq <= (container.report?.seq ?? 0)", "false"],
   [
     "a restart forgets tickets in flight",
-    "fleet/fleet.ts",
-    "member.unsureUntil = now + TICKET_LIFETIME;",
+    "fleet/containers/containers.ts",
+    "entry.unsureUntil = context.now + TICKET_LIFETIME;",
     "",
   ],
-  ["an unused reservation never expires", "fleet/placement.ts", " && at < expiresAt", ""],
-  ["lost orders are not sent again", "fleet/health.ts", "(isLate || owesReport(member, state.now))", "false"],
+  ["an unused reservation never expires", "fleet/containers/containers.ts", " && report.at < expiresAt", ""],
+  ["lost orders are not sent again", "fleet/containers/health.ts", "if (needsOrders && ", "if (false && "],
   [
     "the surge has no limit",
-    "fleet/rollout.ts",
-    "Math.ceil(state.maxContainers * STEP_FRACTION)",
+    "fleet/rollout/rollout.ts",
+    "Math.ceil(maxContainers * STEP_FRACTION)",
     "Infinity",
   ],
-  ["a container's record is not stored", "fleet/lifecycle.ts", "state.saveMember(member, {});", ""],
+  ["a container's record is not stored", "fleet/containers/containers.ts", "this.#save(entry, {});", ""],
 ];
 
 const root = join(import.meta.dirname, "../../..");

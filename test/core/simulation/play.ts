@@ -62,7 +62,7 @@ const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) =>
   release: (world, { session }) => world.release(session ?? "unknown"),
   scale: (world, request) => world.operate("scale", request),
   drain(world, { which, how }) {
-    const ids = [pick(world.coordinator.memberRows.keys(), which) ?? "container-1"];
+    const ids = [pick(world.coordinator.containerRows.keys(), which) ?? "container-1"];
     const requests = { one: { ids }, all: { all: true }, idle: { idle: true }, force: { ids, force: true } };
     world.operate("drain", how === "undo" ? { all: true, undo: true } : requests[how]);
   },
@@ -87,7 +87,7 @@ const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) =>
   },
   restartObject: onProcess((world, id) => world.object(id).restart()),
   cutOff({ coordinator, network, clock }, { which, duration }) {
-    const id = pick(coordinator.memberRows.keys(), which) ?? "";
+    const id = pick(coordinator.containerRows.keys(), which) ?? "";
     network.cutOff.add(id);
     clock.after(duration, () => network.cutOff.delete(id));
   },

@@ -16,7 +16,7 @@ import { checkCreation, checkRemoval, must } from "./invariants.ts";
 export class Coordinator extends Durable<Fleet, FleetOutput> {
   deployment: Deployment = {};
   fleetRow: string | undefined;
-  readonly memberRows = new Map<string, string>();
+  readonly containerRows = new Map<string, string>();
   readonly sessionRows = new Map<string, number>();
   readonly events: FleetEvent[] = [];
   readonly samples: HistorySample[] = [];
@@ -52,25 +52,25 @@ export class Coordinator extends Durable<Fleet, FleetOutput> {
   protected load() {
     const stored = {
       fleet: this.fleetRow && JSON.parse(this.fleetRow),
-      members: [...this.memberRows.values()].map((row) => JSON.parse(row)),
+      containers: [...this.containerRows.values()].map((row) => JSON.parse(row)),
       sessions: [...this.sessionRows],
     };
     return new Fleet(this.deployment, stored, this.now);
   }
 
-  protected store({ fleet, members, sessions }: FleetOutput) {
-    this.writes += Number(fleet !== undefined) + members.length + sessions.length;
+  protected store({ fleet, containers, sessions }: FleetOutput) {
+    this.writes += Number(fleet !== undefined) + containers.length + sessions.length;
     if (fleet) {
       this.fleetRow = JSON.stringify(fleet);
       const { sessionTtl } = configure(this.deployment, fleet.overrides).values;
       this.world.shortestTtl = Math.min(this.world.shortestTtl, sessionTtl);
     }
     let hasGrown = false;
-    for (const [number, record] of members) {
+    for (const [number, record] of containers) {
       const id = containerId(number);
-      hasGrown ||= record !== null && !this.memberRows.has(id);
-      if (record) this.memberRows.set(id, JSON.stringify(record));
-      else if (this.memberRows.delete(id)) checkRemoval(this.world, id);
+      hasGrown ||= record !== null && !this.containerRows.has(id);
+      if (record) this.containerRows.set(id, JSON.stringify(record));
+      else if (this.containerRows.delete(id)) checkRemoval(this.world, id);
     }
     if (hasGrown) checkCreation(this.world);
     for (const [session, member] of sessions) {

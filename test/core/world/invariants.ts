@@ -15,16 +15,20 @@ export function must(holds: boolean, rule: string, detail?: string) {
 /** With the next two checks, this bounds what runs: only what is recorded runs, and records are bounded. */
 export function checkCreation({ coordinator }: World) {
   const { overrides, rollout } = JSON.parse(coordinator.fleetRow as string);
-  const { deployment, memberRows } = coordinator;
+  const { deployment, containerRows } = coordinator;
   const maxInstances = deployment.maxInstances ?? Infinity;
   const max = Math.min(configure(deployment, overrides).values.maxContainers, maxInstances);
   const allowed = Math.min(max + (rollout ? Math.ceil(max / 4) : 0), maxInstances);
-  must(memberRows.size <= allowed, "never more containers than allowed", `${memberRows.size} of ${allowed}`);
+  must(
+    containerRows.size <= allowed,
+    "never more containers than allowed",
+    `${containerRows.size} of ${allowed}`,
+  );
 }
 
 export function checkStart({ id, hasStarted, world }: ContainerObject) {
   must(!hasStarted, "a container starts once", id);
-  must(world.coordinator.memberRows.has(id), "a start is recorded before it is tried", id);
+  must(world.coordinator.containerRows.has(id), "a start is recorded before it is tried", id);
 }
 
 export function checkRemoval(world: World, id: string) {
@@ -56,7 +60,7 @@ export function checkAdmission(object: ContainerObject, client: Client) {
   // A spare that a preflight was sent to may have got its owner meanwhile.
   if (extras.isPreflight) return;
 
-  const { owner = null } = JSON.parse(world.coordinator.memberRows.get(id) ?? "{}");
+  const { owner = null } = JSON.parse(world.coordinator.containerRows.get(id) ?? "{}");
   const isOwners = owner === session && object.sessionsServed.values().every((served) => served === owner);
   must(owner === null || isOwners, "a session's own container serves nobody else", id);
 }
@@ -70,7 +74,7 @@ function checkStickiness({ id, world }: ContainerObject, { extras: { user }, key
   if (!user?.id || user.id.key !== key || !user.isTied || user.id.container === id) return;
   const home = world.object(user.id.container);
   const isRunning = home.process !== undefined && JSON.parse(home.row ?? "{}").phase === "ready";
-  const isThere = isRunning && home.stickyRows.has(key) && world.coordinator.memberRows.has(home.id);
+  const isThere = isRunning && home.stickyRows.has(key) && world.coordinator.containerRows.has(home.id);
   // Its clock may be off by a second, and the request may have set out before the session was tied.
   const isDue = isFresh(home, key, world.shortestTtl - 1000) && since > (home.stickyUsedAt.get(key) ?? 0);
   must(!isThere || !isDue, "a sticky session stays in its container", `${home.id}, not ${id}`);

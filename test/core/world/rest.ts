@@ -68,7 +68,7 @@ function leak(world: World) {
   if (platform.running.size !== wanted) return `${platform.running.size} containers run, not ${wanted}`;
   if (stats.trouble) return `trouble is still shown: ${stats.trouble.message}`;
   if (stats.sessions + coordinator.sessionRows.size > 0) return "a session is left";
-  if (coordinator.memberRows.size !== wanted) return "a container's row is left";
+  if (coordinator.containerRows.size !== wanted) return "a container's row is left";
   for (const { id, state, outdated, session, idleSince } of containers) {
     const { process, core } = world.object(id);
     if (state !== "ready" || outdated || session !== null) return `${id} is ${state}, outdated or taken`;

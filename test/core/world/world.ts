@@ -1,4 +1,4 @@
-import type { Operation } from "../../../src/core/fleet/fleet.ts";
+import type { Operation } from "../../../src/core/fleet/operations.ts";
 import type { AdminRequest, AdminResult } from "../../../src/protocol/admin.ts";
 import type { EventType } from "../../../src/protocol/events.ts";
 import type { SettingsInput } from "../../../src/protocol/settings.ts";

@@ -1,6 +1,6 @@
 import { Cron } from "croner";
-import { FleetError, messageOf, quote } from "../../protocol/errors.ts";
-import type { Schedule, ScheduleStats } from "../../protocol/stats.ts";
+import { FleetError, messageOf, quote } from "../../../protocol/errors.ts";
+import type { Schedule, ScheduleStats } from "../../../protocol/stats.ts";
 
 /** Given no function to call, a `Cron` only does arithmetic: it reads no clock and sets no timer. */
 function startAfter({ cron, timeZone }: Schedule, moment: number): number | null {

@@ -1,7 +1,7 @@
-import type { Member } from "./member.ts";
+import type { TrackedContainer } from "./tracked-container.ts";
 
 interface Entry {
-  member: Member;
+  container: TrackedContainer;
   load: number;
 }
 
@@ -13,13 +13,13 @@ export class LoadIndex {
     return this.#entries.length;
   }
 
-  add(member: Member, load: number): void {
-    this.#entries.splice(this.#position(load, member.record.number), 0, { member, load });
+  add(container: TrackedContainer, load: number): void {
+    this.#entries.splice(this.#position(load, container.record.number), 0, { container, load });
   }
 
   /** `load` is what it was added with. */
-  remove(member: Member, load: number): void {
-    this.#entries.splice(this.#position(load, member.record.number), 1);
+  remove(container: TrackedContainer, load: number): void {
+    this.#entries.splice(this.#position(load, container.record.number), 1);
   }
 
   /**
@@ -27,21 +27,24 @@ export class LoadIndex {
    * are the `keep` fullest, and then as many more as leave less than a container's worth of slots free
    * between them: their sessions would not fit in one container fewer.
    */
-  pick(keep: number, cap: number): Member | undefined {
+  pick(keep: number, cap: number): TrackedContainer | undefined {
     const firstWithRoom = this.#position(cap - 1, 0);
     let end = firstWithRoom;
     for (let free = 0; end < this.size; end++) {
       free += cap - (this.#entries[end] as Entry).load;
       if (free >= cap) break;
     }
-    return this.#entries[Math.max(firstWithRoom, end - 1, Math.min(keep, this.size) - 1)]?.member;
+    return this.#entries[Math.max(firstWithRoom, end - 1, Math.min(keep, this.size) - 1)]?.container;
   }
 
   /** Up to `most` of the `keep` fullest, from a place that `turn` moves along. */
-  sample(keep: number, most: number, turn: number): Member[] {
+  sample(keep: number, most: number, turn: number): TrackedContainer[] {
     const kept = Math.min(keep, this.size);
     const length = Math.min(kept, most);
-    return Array.from({ length }, (_, step) => (this.#entries[(turn * most + step) % kept] as Entry).member);
+    return Array.from(
+      { length },
+      (_, step) => (this.#entries[(turn * most + step) % kept] as Entry).container,
+    );
   }
 
   #position(load: number, number: number): number {
@@ -50,7 +53,8 @@ export class LoadIndex {
     while (low < high) {
       const middle = (low + high) >>> 1;
       const entry = this.#entries[middle] as Entry;
-      if (entry.load > load || (entry.load === load && entry.member.record.number < number)) low = middle + 1;
+      if (entry.load > load || (entry.load === load && entry.container.record.number < number))
+        low = middle + 1;
       else high = middle;
     }
     return low;

@@ -1,4 +1,4 @@
-import { MINUTE, SECOND } from "../../protocol/duration.ts";
+import { MINUTE, SECOND } from "../../../protocol/duration.ts";
 
 const MEMORY = 5 * MINUTE;
 /** Slow starts make long windows, and the memory stretches to hold this many. */

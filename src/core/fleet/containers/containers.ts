@@ -1,0 +1,282 @@
+// The first part of the fleet: which containers exist, and each one's way from `starting` to `stopping`.
+import { formatElapsed, SECOND } from "../../../protocol/duration.ts";
+import type { Crash, StartTrouble } from "../../../protocol/stats.ts";
+import { containerNumber, type Exit, type Report, type Ticket, type Version } from "../../messages.ts";
+import type { FleetContext, RecordSlice } from "../context.ts";
+import type { ContainerRecord, DrainCause, FleetOutput } from "../records.ts";
+import { Backoff } from "./backoff.ts";
+import { CrashLog } from "./crashes.ts";
+import type { LoadIndex } from "./load-index.ts";
+import { ContainerRegistry, type Target, type Totals } from "./registry.ts";
+import { ContainerEntry, type TrackedContainer } from "./tracked-container.ts";
+
+export const TICKET_LIFETIME = 5 * SECOND;
+/** A start order that takes longer than this to arrive is void. */
+export const START_ORDER_LIFETIME = 30 * SECOND;
+/** The weight of the newest start in the running average of start times. */
+const START_TIME_WEIGHT = 0.3;
+
+/** Sends a container its orders, and gives their number. Orders draw on every part, so the fleet writes them. */
+export type OrderSender = (container: TrackedContainer) => number;
+
+export class Containers {
+  readonly counters = { started: 0, failed: 0 };
+  readonly #context: FleetContext;
+  readonly #record: RecordSlice<"nextNumber" | "startTime">;
+  readonly #registry: ContainerRegistry;
+  readonly #backoff: Backoff;
+  readonly #crashes = new CrashLog();
+  readonly #sendOrders: OrderSender;
+
+  constructor(context: FleetContext, stored: Iterable<ContainerRecord>, sendOrders: OrderSender) {
+    this.#context = context;
+    this.#record = context.slice();
+    this.#registry = new ContainerRegistry(context);
+    this.#backoff = new Backoff(context, this.#registry);
+    this.#sendOrders = sendOrders;
+    for (const record of stored) {
+      const entry = new ContainerEntry(record, context.now);
+      entry.unsureUntil = context.now + TICKET_LIFETIME;
+      this.#registry.add(entry);
+    }
+  }
+
+  get size(): number {
+    return this.#registry.size;
+  }
+
+  get totals(): Readonly<Totals> {
+    return this.#registry.totals;
+  }
+
+  /** The containers that take new sessions, split by whether they are up to date. */
+  get indexes(): Record<"current" | "outdated", Pick<LoadIndex, "size" | "pick" | "sample">> {
+    return this.#registry;
+  }
+
+  /** The number that the next container will get. */
+  get nextNumber(): number {
+    return this.#record.value.nextNumber;
+  }
+
+  /** How long starts have recently taken. */
+  get startTime(): number | null {
+    return this.#record.value.startTime;
+  }
+
+  /** Why starts are failing, or null if they are not. */
+  get backoff(): StartTrouble | null {
+    return this.#backoff.state;
+  }
+
+  get startsAllowed(): number {
+    return this.#backoff.startsAllowed;
+  }
+
+  get recentCrashes(): Crash[] {
+    return this.#crashes.recent(this.#context.now);
+  }
+
+  /** How long a container may put off a routine report. It grows, to keep them within 500 a second in all. */
+  get reportDelay(): number {
+    return Math.max(SECOND, this.size * 2);
+  }
+
+  /** Oldest first. */
+  all(): TrackedContainer[] {
+    return this.#registry.all();
+  }
+
+  get(id: string): TrackedContainer | undefined {
+    return this.#registry.get(id);
+  }
+
+  isOutdated(container: TrackedContainer): boolean {
+    return this.#registry.isOutdated(container);
+  }
+
+  /** True for a moment after a restart, while some container has yet to report. */
+  isCatchingUp(): boolean {
+    return this.all().some(
+      ({ report, unsureUntil }) => report === undefined && this.#context.now < unsureUntil,
+    );
+  }
+
+  takeChanges(): FleetOutput["containers"] {
+    return this.#registry.takeChanges();
+  }
+
+  setTarget(target: Target): void {
+    this.#registry.target = target;
+  }
+
+  settingsChanged(): void {
+    this.#registry.refreshAll();
+  }
+
+  sendOrders(container: TrackedContainer): void {
+    Object.assign(entryOf(container), {
+      orderedSeq: this.#sendOrders(container),
+      orderedAt: this.#context.now,
+    });
+  }
+
+  start(version: Version, reason: string): void {
+    const { now } = this.#context;
+    const number = this.nextNumber;
+    const record: ContainerRecord = {
+      number,
+      state: "starting",
+      reason,
+      createdAt: now,
+      readyAt: null,
+      version: version.id,
+      owner: null,
+      drainCause: null,
+      forced: false,
+    };
+    const entry = new ContainerEntry(record, now);
+    this.#record.save({ nextNumber: number + 1 });
+    this.#registry.add(entry);
+    this.#save(entry, {});
+    this.counters.started += 1;
+    this.#context.emit("container.created", reason, { container: entry.id });
+    this.sendOrders(entry);
+  }
+
+  markReady(container: TrackedContainer): void {
+    const { now } = this.#context;
+    const took = now - container.record.createdAt;
+    const average = this.startTime ?? took;
+    this.#record.save({ startTime: Math.round(average + (took - average) * START_TIME_WEIGHT) });
+    const reason = `ready after ${formatElapsed(took)}`;
+    this.#save(container, { state: "ready", readyAt: now, reason });
+    this.#context.emit("container.ready", reason, { container: container.id });
+  }
+
+  /** In `session` mode: gives the container to the one session that it will ever serve. */
+  setOwner(container: TrackedContainer, owner: string): void {
+    this.#save(container, { owner, reason: "it has its session" });
+  }
+
+  /** Takes a container out of routing. It is stopped once it has reported that it is empty. */
+  drain(container: TrackedContainer, drainCause: DrainCause, reason: string): void {
+    const hasNothingToFinish = container.record.state === "starting";
+    this.#save(container, { state: hasNothingToFinish ? "stopping" : "draining", drainCause, reason });
+    const type = drainCause === "scale-down" ? "container.scaled-down" : "container.draining";
+    this.#context.emit(type, reason, { container: container.id, load: container.work });
+    this.sendOrders(container);
+  }
+
+  undrain(container: TrackedContainer, reason: string): void {
+    this.#save(container, { state: "ready", drainCause: null, reason });
+    this.#context.emit("container.undrained", reason, { container: container.id, load: container.work });
+    this.sendOrders(container);
+  }
+
+  /** A container that had a session of its own is never given to another. */
+  endSession(container: TrackedContainer, reason: string): void {
+    const session = container.record.owner ?? undefined;
+    this.#context.emit("session.released", reason, { container: container.id, session });
+    this.drain(container, "session-end", reason);
+  }
+
+  stopDrained(container: TrackedContainer): void {
+    this.#save(container, { state: "stopping" });
+    if (container.record.drainCause !== "scale-down") {
+      const reason = "it is empty, and is being stopped";
+      this.#context.emit("container.drained", reason, { container: container.id, load: 0 });
+    }
+    this.sendOrders(container);
+  }
+
+  /** The only step that cuts connections. Only an operator takes it. */
+  stopByForce(container: TrackedContainer, reason: string): void {
+    this.#save(container, { state: "stopping", drainCause: "operator", forced: true, reason });
+    this.#context.emit("container.drained", reason, { container: container.id, load: container.work });
+    this.sendOrders(container);
+  }
+
+  /** For a container that has begun to stop without being told to. */
+  markStopping(container: TrackedContainer, reason: string): void {
+    this.#save(container, { state: "stopping", reason });
+  }
+
+  /** The caller must have `Placement` forget the container's sessions. */
+  remove(container: TrackedContainer, reason: string, exitCode?: number): void {
+    this.#registry.remove(entryOf(container));
+    this.#context.emit("container.exited", reason, { container: container.id, exitCode });
+  }
+
+  noteFailure(container: TrackedContainer, exit: Exit): void {
+    this.counters.failed += 1;
+    this.#crashes.note(container, exit, this.#registry.target.version, this.#context.now);
+    this.#backoff.noteFailure(container, exit, this.nextNumber);
+  }
+
+  reviewBackoff(): void {
+    this.#backoff.review();
+  }
+
+  resetBackoff(): void {
+    this.#backoff.reset();
+  }
+
+  /** Promises one slot of the container to a request. */
+  issueTicket(container: TrackedContainer): Ticket {
+    const { now, sequence } = this.#context;
+    const ticket = { id: sequence.next(), expiresAt: now + TICKET_LIFETIME };
+    const entry = entryOf(container);
+    entry.tickets.set(ticket.id, ticket.expiresAt);
+    entry.placedAt = now;
+    this.#registry.refresh(entry);
+    return ticket;
+  }
+
+  /** Takes in a report's figures. Gives the tickets that were presented, or that can no longer be. */
+  noteReport(container: TrackedContainer, report: Report): number[] {
+    const { sessions: _, activity: __, tickets, ...figures } = report;
+    const entry = entryOf(container);
+    entry.report = figures;
+    entry.heardAt = this.#context.now;
+    entry.isSilent = false;
+    if (entry.unsureUntil <= report.at) entry.unsureUntil = 0;
+    const presented = new Set(tickets);
+    const settled: number[] = [];
+    for (const [id, expiresAt] of entry.tickets) {
+      if (!presented.has(id) && report.at < expiresAt) continue;
+      entry.tickets.delete(id);
+      settled.push(id);
+    }
+    this.#registry.refresh(entry);
+    return settled;
+  }
+
+  /** A report with a number that was never given out means that the storage was lost. The id must not come again. */
+  skipPast(id: string): void {
+    const number = containerNumber(id) ?? 0;
+    if (number >= this.nextNumber) this.#record.save({ nextNumber: number + 1 });
+  }
+
+  /** Silence is no proof of death, so the container keeps its sessions and still counts against the maximum. */
+  markSilent(container: TrackedContainer, reason: string): void {
+    entryOf(container).isSilent = true;
+    this.#registry.refresh(entryOf(container));
+    this.#context.emit("container.unhealthy", reason, { container: container.id });
+  }
+
+  /** Time in which the coordinator did not run, as on a laptop that slept, does not count as silence. */
+  excuseSilence(absence: number): void {
+    for (const entry of this.#registry.all())
+      entry.heardAt = Math.min(this.#context.now, entry.heardAt + absence);
+  }
+
+  #save(container: TrackedContainer, changes: Partial<ContainerRecord>): void {
+    this.#registry.save(entryOf(container), changes);
+  }
+}
+
+/** Every `TrackedContainer` is a read-only view of an entry. */
+function entryOf(container: TrackedContainer): ContainerEntry {
+  return container as ContainerEntry;
+}

@@ -1,0 +1,87 @@
+import { containerId, type Report } from "../../messages.ts";
+import type { ContainerRecord } from "../records.ts";
+
+/** One missed probe changes nothing. From this many on, a container gets no new sessions. */
+const UNHEALTHY_AFTER_MISSES = 2;
+
+/** A container as the coordinator sees it: a stored record, its last report, and the tickets given out since. */
+export class ContainerEntry {
+  readonly id: string;
+  readonly record: ContainerRecord;
+  /** The last report without its lists, which would be a second copy of every session's id. */
+  report: Omit<Report, "sessions" | "tickets" | "activity"> | undefined;
+  heardAt: number;
+  /** Whether its Durable Object has missed several reports in a row. */
+  isSilent = false;
+  /** The number of the last orders that were sent unasked, and when they were sent. */
+  orderedSeq = 0;
+  orderedAt = 0;
+  /** When it last got a ticket. It does not count as idle before that. */
+  placedAt: number;
+  /** When each of its unused tickets expires, oldest first. */
+  readonly tickets = new Map<number, number>();
+  /** After the coordinator restarts, tickets that it does not remember can reach the container until then. */
+  unsureUntil = 0;
+
+  constructor(record: ContainerRecord, now: number) {
+    this.id = containerId(record.number);
+    this.record = record;
+    this.heardAt = now;
+    this.placedAt = record.createdAt;
+  }
+
+  /** Connections and jobs. */
+  get work(): number {
+    return this.report ? this.report.connections + this.report.jobs : 0;
+  }
+
+  /** Slots that are promised to tickets, or kept free for sticky sessions. */
+  get reserved(): number {
+    return this.tickets.size + (this.report?.sticky?.reserved ?? 0);
+  }
+
+  get load(): number {
+    return this.work + this.reserved;
+  }
+
+  get stickySessions(): number {
+    return this.report?.sticky?.sessions ?? 0;
+  }
+
+  get isHealthy(): boolean {
+    return !this.isSilent && (this.report?.missedProbes ?? 0) < UNHEALTHY_AFTER_MISSES;
+  }
+
+  /** Whether it counts towards the fleet's size. */
+  get isActive(): boolean {
+    return this.record.state === "starting" || (this.record.state === "ready" && this.isHealthy);
+  }
+
+  /** Whether it is known to take new work when it has room. */
+  get isServing(): boolean {
+    return this.record.state === "ready" && this.isHealthy && this.report?.phase === "ready";
+  }
+
+  get isLeaving(): boolean {
+    return this.record.state === "draining" || this.record.state === "stopping";
+  }
+
+  get idleSince(): number | null {
+    const since = this.report?.idleSince ?? null;
+    // Its owner may be on the way with a forgotten ticket, and has no other container to go to.
+    const isExpected = this.record.owner !== null && this.unsureUntil > 0;
+    const isNeeded = this.load > 0 || this.stickySessions > 0 || isExpected;
+    return since === null || isNeeded ? null : Math.max(since, this.placedAt);
+  }
+}
+
+/** What code outside this folder gets. It changes a container through the methods of `Containers`. */
+export type TrackedContainer = Readonly<Omit<ContainerEntry, "record" | "tickets">> & {
+  readonly record: Readonly<ContainerRecord>;
+  readonly tickets: ReadonlyMap<number, number>;
+};
+
+/** Sorts the containers that are cheapest to give up to the front. */
+export function byLeastUsed(a: TrackedContainer, b: TrackedContainer): number {
+  return a.load - b.load || a.stickySessions - b.stickySessions;
+}

@@ -1,0 +1,136 @@
+// The third part of the fleet: starting and stopping containers to reach the right size.
+import { formatDuration, formatElapsed } from "../../../protocol/duration.ts";
+import type { Decision } from "../../../protocol/stats.ts";
+import { plural } from "../../../protocol/words.ts";
+import type { Version } from "../../messages.ts";
+import type { Containers } from "../containers/containers.ts";
+import { byLeastUsed, type TrackedContainer } from "../containers/tracked-container.ts";
+import type { FleetContext, RecordSlice } from "../context.ts";
+import type { Rollout } from "../rollout/rollout.ts";
+import { type Size, Sizing, type Waiting } from "./sizing.ts";
+
+export class Scaling {
+  readonly sizing: Sizing;
+  readonly #context: FleetContext;
+  readonly #containers: Containers;
+  readonly #rollout: Rollout;
+  readonly #record: RecordSlice<"lastDecision">;
+
+  constructor(context: FleetContext, containers: Containers, rollout: Rollout, waiting: Waiting) {
+    this.sizing = new Sizing(context, containers, waiting);
+    this.#context = context;
+    this.#containers = containers;
+    this.#rollout = rollout;
+    this.#record = context.slice();
+  }
+
+  get lastDecision(): Decision | null {
+    return this.#record.value.lastDecision;
+  }
+
+  /** The action `hold` means that nothing changes, so it is not worth a write. */
+  decide(action: Decision["action"], reason: string): void {
+    const lastDecision = { at: this.#context.now, action, reason };
+    if (action !== "hold") this.#record.save({ lastDecision });
+    else if (this.lastDecision?.reason !== reason) this.#record.saveLater({ lastDecision });
+  }
+
+  /** Runs after every call, so it walks no list unless there is something to start. */
+  grow(): void {
+    const rollout = this.#rollout;
+    const { totals } = this.#containers;
+    const version = rollout.versions.target;
+    if (version === null) return;
+    const size = this.sizing.size();
+
+    const { isCanaryPhase } = rollout;
+    const replacements = this.#startable(
+      isCanaryPhase || totals.active >= size.target ? rollout.replacementsWanted(size.target) : 0,
+    );
+    if (replacements > 0) {
+      const reason = isCanaryPhase
+        ? `a canary for version ${version.id}`
+        : "to replace an outdated container";
+      this.#start(replacements, version, "replace", reason);
+    }
+
+    const missing = rollout.missingContainers(size.target);
+    const count = this.#startable(missing);
+    const isHeldBack = missing > 0 || (this.sizing.waitingSlots > 0 && size.needed > size.target);
+    if (count > 0)
+      this.#start(count, rollout.versionForGrowth ?? version, "scale-up", this.sizing.explain(size));
+    else if (isHeldBack && totals.starting === 0) this.decide("hold", this.#explainNoChange(size));
+  }
+
+  shrink(): void {
+    const containers = this.#containers;
+    const { settings, isExclusive } = this.#context;
+    if (isExclusive) this.#endExpiredSessions();
+    this.scaleDown(
+      this.spares(settings.scaleDownIdleTime),
+      `idle for ${formatDuration(settings.scaleDownIdleTime)}`,
+    );
+
+    const { most } = this.sizing.size();
+    const { active, replaceable } = containers.totals;
+    if (active <= most || this.#rollout.isCanaryPhase || replaceable > 0) return;
+    const leastUsed = containers
+      .all()
+      .filter((container) => container.isActive && container.record.owner === null)
+      .reverse()
+      .sort(byLeastUsed);
+    this.scaleDown(leastUsed.slice(0, active - most), `the fleet may have only ${most}`);
+  }
+
+  /** Containers that have been empty for so long and that the fleet can do without, newest first. */
+  spares(idleFor: number): TrackedContainer[] {
+    const { target } = this.sizing.size();
+    if (this.#containers.totals.serving <= target) return [];
+    const serving = this.#containers.all().filter((each) => each.isServing && !this.#rollout.isCanary(each));
+    const isSpare = ({ idleSince, record }: TrackedContainer): boolean =>
+      record.owner === null && idleSince !== null && this.#context.now - idleSince >= idleFor;
+    return serving
+      .filter(isSpare)
+      .reverse()
+      .slice(0, Math.max(0, serving.length - target));
+  }
+
+  scaleDown(surplus: TrackedContainer[], why: string): void {
+    if (surplus.length === 0) return;
+    const reason = `${why}, and ${this.sizing.explain()}`;
+    for (const container of surplus) this.#containers.drain(container, "scale-down", reason);
+    this.decide("scale-down", `stopping ${plural(surplus.length, "container")}: ${reason}`);
+  }
+
+  /** How many of the wanted starts the maximum and the backoff allow just now. */
+  #startable(wanted: number): number {
+    const containers = this.#containers;
+    if (wanted <= 0) return 0;
+    // Which version to grow on depends on whether the old containers are alive.
+    if (this.#rollout.versions.rollout !== null && containers.isCatchingUp()) return 0;
+    const room = this.#context.maxContainers + this.#rollout.surge - containers.size;
+    return Math.min(wanted, room, containers.startsAllowed);
+  }
+
+  #start(count: number, version: Version, action: Decision["action"], reason: string): void {
+    for (let started = 0; started < count; started++) this.#containers.start(version, reason);
+    this.decide(action, `starting ${plural(count, "container")}: ${reason}`);
+  }
+
+  #explainNoChange(size: Size): string {
+    const { backoff, totals } = this.#containers;
+    if (totals.active >= size.target) return `requests are waiting: ${this.sizing.explain(size)}`;
+    if (backoff && this.#context.now < backoff.retryAt)
+      return `backing off after a failed start: ${backoff.message}`;
+    return `waiting for a container to stop before starting another: ${this.#context.explainMaximum()}`;
+  }
+
+  #endExpiredSessions(): void {
+    const { now, settings } = this.#context;
+    for (const container of this.#containers.all()) {
+      const idleFor = now - (container.idleSince ?? Infinity);
+      if (container.record.owner !== null && !container.isLeaving && idleFor >= settings.sessionTtl)
+        this.#containers.endSession(container, `its session expired after ${formatElapsed(idleFor)} unused`);
+    }
+  }
+}
