@@ -7,6 +7,7 @@ import { containerOf, type Env, sealOf } from "./bindings.ts";
 import { readPort } from "./container/contract.ts";
 import type { Definition } from "./definition.ts";
 import { callCoordinator } from "./routing/coordinator-calls.ts";
+import { restoreAcceptEncoding } from "./routing/encoding.ts";
 import { headersForApp } from "./routing/headers.ts";
 import { Placer } from "./routing/placer.ts";
 import { brokenExchange, isOverloaded, NoContainerError } from "./routing/rejection.ts";
@@ -55,6 +56,7 @@ export class Gateway {
       const affinity = await this.#sessions.read(request, url, sessionId);
       if (affinity instanceof Response) return affinity;
       const headers = headersForApp(request, url, env, this.#definition);
+      restoreAcceptEncoding(headers, request);
       this.#sessions.cookie?.removeFrom(headers, url);
       const init = { headers, body: await heldBody(request), redirect: "manual" };
       const send = this.#sender(env, request, url, init, port === undefined ? port : readPort(port));

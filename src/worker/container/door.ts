@@ -12,7 +12,7 @@ import { readPort } from "./contract.ts";
 import { Exchange } from "./exchange.ts";
 import { isUndelivered } from "./exit.ts";
 import type { ContainerHost } from "./host.ts";
-import { observeAnswer } from "./issued-ids.ts";
+import { observerFor } from "./issued-ids.ts";
 import { Slot } from "./slot.ts";
 import { Backlog } from "./socket-outbox.ts";
 
@@ -75,9 +75,7 @@ export class Door {
 
     const headers = envelope ? new Headers(request.headers) : withoutReservedHeaders(request.headers, env);
     headers.delete(ENVELOPE_HEADER);
-    const sent = envelope?.sticky;
-    const kinds = this.#host.definition.appSessions;
-    const observe = sent && ((answer: Response) => observeAnswer(answer, { kinds, sent, request, slot }));
+    const observe = envelope?.sticky && observerFor(request, envelope.sticky, this.#host.definition, slot);
     const exchange = new Exchange(slot, this.#backlog, fields.containerId, observe);
     const { isStarting } = this.#host;
     try {

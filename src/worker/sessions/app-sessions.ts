@@ -2,6 +2,7 @@
 import { stickyKey } from "../../core/sticky.ts";
 import { messageOf } from "../../protocol/errors.ts";
 import { digestOf } from "../hex.ts";
+import { declaredLength } from "../wire.ts";
 
 type Id = string | null | undefined;
 
@@ -17,11 +18,14 @@ export interface AppResponse {
   json<T = unknown>(): Promise<T>;
 }
 
-/** Tells the fleet how to find one kind of id. The request's body cannot be read here. */
+/** `ended` can read the body of a request whose `Content-Length` is at most this. */
+export const READABLE_REQUEST = 1024;
+
+/** Tells the fleet how to find one kind of id. */
 export interface AppSession {
   /** Names the kind in `tail` and in the logs. */
   name: string;
-  /** The id that a request carries. */
+  /** The id that a request carries. It must not read the request's body. */
   sent(request: Request): Id;
   /** The id that an answer hands out. It is tied to the container before the answer leaves. */
   issued(response: AppResponse, request: Request): Id | Promise<Id>;
@@ -44,9 +48,8 @@ function engineQuery({ url }: Request): URLSearchParams | undefined {
 }
 
 const HANDSHAKE_ID = /"sid": ?"([^"]+)"/;
-/** A `close` or `noop` packet at the end of a poll, in the framing of protocol 4 or 3. */
-const LAST_POLL = /(?:^|\p{Cc}|1:)[16]$/u;
-const LONGEST_LAST_POLL = 256;
+/** A `close` or `noop` packet at the end of a body, in the framing of protocol 4 or 3. */
+const LAST_PACKET = /(?:^|\p{Cc}|1:)[16]$/u;
 
 const socketIo: AppSession = {
   name: "socketio",
@@ -56,10 +59,11 @@ const socketIo: AppSession = {
     const isHandshake = response.status === 200 && engineQuery(request)?.has("sid") === false;
     return isHandshake ? response.text().then((text) => HANDSHAKE_ID.exec(text)?.[1]) : undefined;
   },
-  async ended(response, { method }) {
+  async ended(response, request) {
     if (response.status === 101 || response.status === 400) return true;
-    const isShort = Number(response.headers.get("content-length") ?? Infinity) <= LONGEST_LAST_POLL;
-    return method === "GET" && isShort && LAST_POLL.test(await response.text());
+    const packets = request.method === "POST" ? request : response;
+    const isShort = (declaredLength(packets.headers) ?? Infinity) <= READABLE_REQUEST;
+    return isShort && LAST_PACKET.test(await packets.text());
   },
 };
 
