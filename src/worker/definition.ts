@@ -23,6 +23,8 @@ export interface FleetOptions {
   locationHint?: DurableObjectLocationHint;
   /** Describes each request to the app in the `x-containerflare-metadata` header. */
   metadata?: boolean | { workerName?: string };
+  /** False passes `X-Forwarded-For` and its kin on as they come, for a Worker that writes them itself. */
+  forwardedHeaders?: boolean;
   /** Default: `/_fleet`. */
   adminPath?: string;
   /** Also serves the stats at `/stats`, to the same tokens. */

@@ -101,6 +101,6 @@ export function isGetWithBody({ method, body }: Request): boolean {
   return body !== null && (method === "GET" || method === "HEAD");
 }
 
-export function isUpgrade(request: Request): boolean {
+export function isUpgrade(request: { headers: Headers }): boolean {
   return request.headers.get("upgrade")?.toLowerCase() === "websocket";
 }

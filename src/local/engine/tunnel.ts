@@ -1,12 +1,13 @@
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { passOnReset } from "./reset.ts";
 
 /** The head of a final HTTP response, and nothing after it. */
 const BARE_HEAD = /^HTTP\/1\.1 [2-5]\d\d[^\r\n]*\r\n(?:[^\r\n]+\r\n)*\r\n$/;
 
 /** Answers a CONNECT, and joins the two connections. */
 export function tunnel(caller: Duplex, callee: Socket, head: Buffer): void {
-  callee.on("error", () => caller.destroy());
+  passOnReset(callee, caller);
   if (caller.destroyed) return void callee.destroy();
   caller.once("close", () => callee.destroySoon());
   caller.write("HTTP/1.1 200 OK\r\n\r\n");

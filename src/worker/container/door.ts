@@ -5,13 +5,13 @@ import { CONTAINER_HEADER } from "../../protocol/admin.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import { messageOf } from "../../protocol/errors.ts";
 import { sealOf } from "../bindings.ts";
-import { withoutReservedHeaders } from "../routing/headers.ts";
+import { headersFromWorker } from "../routing/headers.ts";
 import { failure, NoContainerError } from "../routing/rejection.ts";
 import { ENVELOPE_HEADER, type Envelope, isUpgrade, REFUSAL_HEADER, type Refusal } from "../wire.ts";
 import { readPort } from "./contract.ts";
 import { Exchange } from "./exchange.ts";
-import { isUndelivered } from "./exit.ts";
 import type { ContainerHost } from "./host.ts";
+import { isUndelivered, publicCause } from "./http/faults.ts";
 import { observerFor } from "./issued-ids.ts";
 import { Slot } from "./slot.ts";
 import { Backlog } from "./socket-outbox.ts";
@@ -73,13 +73,15 @@ export class Door {
     if (slot === undefined || slot.cutBecause)
       return envelope ? this.#refuse() : this.#notRunning().toResponse();
 
-    const headers = envelope ? new Headers(request.headers) : withoutReservedHeaders(request.headers, env);
+    const headers = envelope
+      ? new Headers(request.headers)
+      : headersFromWorker(request, env, this.#host.definition);
     headers.delete(ENVELOPE_HEADER);
     const observe = envelope?.sticky && observerFor(request, envelope.sticky, this.#host.definition, slot);
     const exchange = new Exchange(slot, this.#backlog, fields.containerId, observe);
     const { isStarting } = this.#host;
     try {
-      const response = await exchange.run(this.#host.runtime.port(port), request, headers);
+      const response = await exchange.run(this.#host.runtime.client(port), request, headers);
       // Readiness checks seldom read a body, and a container must not become ready with its slots taken.
       if (isStarting && !response.webSocket) slot.release();
       if (envelope?.setCookie) response.headers.append("set-cookie", envelope.setCookie);
@@ -114,7 +116,7 @@ export class Door {
     }
     return slot.cutBecause === "idle"
       ? failure(504, "container_timeout", "The app sent nothing within STREAM_IDLE_TIMEOUT.", headers)
-      : failure(502, "container_failed", "The app did not answer.", headers);
+      : failure(502, "container_failed", publicCause(error), headers);
   }
 
   /** Gives nothing for an envelope that the gateway did not write. */

@@ -1,5 +1,10 @@
 import { CONTAINER_HEADER, PROTOCOL_HEADER } from "../../protocol/admin.ts";
+import { removeNamedByConnection } from "../routing/headers.ts";
+import { failure } from "../routing/rejection.ts";
 import { declaredLength, isGetWithBody, REFUSAL_HEADER, SMALL_BODY } from "../wire.ts";
+import type { AppClient } from "./http/client.ts";
+import { isClosed } from "./http/faults.ts";
+import { Upload } from "./http/upload.ts";
 import { JOBS_HEADER } from "./probing.ts";
 import type { Slot } from "./slot.ts";
 import type { Backlog } from "./socket-outbox.ts";
@@ -7,66 +12,72 @@ import { relaySocket } from "./socket-relay.ts";
 
 /** With these an app could pose as the fleet, or would tell clients its load. */
 const NOT_FROM_APP = [REFUSAL_HEADER, PROTOCOL_HEADER, JOBS_HEADER];
-
-type Reader = ReadableStreamDefaultReader<Uint8Array>;
+const CLOSED_DURING_UPLOAD =
+  "The app closed the connection during the upload, and no answer came through. The body may be too large for it.";
 
 /** Sees the app's answer before the client does. */
 type Observer = (response: Response) => Promise<void>;
-
-interface Flow {
-  reader: Reader;
-  length: number | undefined;
-  from: "app" | "client";
-  onEnd(): void;
-}
 
 /** One request to the app and its answer. It holds its slot until the app has nothing more to send. */
 export class Exchange {
   /** Whether the client has left, or its upload broke off. */
   isAbandoned = false;
-  /** Whether it is the client's turn to send more of its upload. */
-  awaitsClient = false;
   readonly #slot: Slot;
   readonly #backlog: Backlog;
   readonly #containerId: string;
   readonly #observe: Observer | undefined;
   readonly #abort = new AbortController();
+  #upload: Upload | undefined;
 
   constructor(slot: Slot, backlog: Backlog, containerId: string, observe?: Observer) {
-    this.#observe = observe;
     this.#slot = slot;
     this.#backlog = backlog;
     this.#containerId = containerId;
+    this.#observe = observe;
+  }
+
+  /** Whether it is the client's turn to send more of its upload. */
+  get awaitsClient(): boolean {
+    return this.#upload?.awaitsClient ?? false;
   }
 
   /** If it throws, the caller releases the slot. */
-  async run(app: Fetcher, request: Request, headers: Headers): Promise<Response> {
+  async run(app: AppClient, request: Request, headers: Headers): Promise<Response> {
     const slot = this.#slot;
+    const { signal } = this.#abort;
     const abandon = (): void => this.#abandon();
     slot.onCut = (why) => this.#abort.abort(new Error(`The fleet cut the connection (${why}).`));
     request.signal.addEventListener("abort", abandon);
     if (request.signal.aborted) abandon();
     const url = request.url.replace(/^https:/, "http:");
-    const onward: RequestInit = {
+    const upload = this.#uploadOf(request);
+    this.#upload = upload;
+    const onward = {
+      url,
+      method: request.method,
       headers,
-      signal: this.#abort.signal,
-      redirect: "manual",
-      // Compressed bodies pass as they are.
-      encodeResponseBody: "manual",
+      upload,
+      signal,
+      onInterim: () => slot.moved("app"),
     };
-    const response = await (isGetWithBody(request)
-      ? app.fetch(new Request(url, request), onward)
-      : app.fetch(url, { ...onward, method: request.method, body: this.#upload(request) }));
-    await this.#observe?.(response);
-    const { status, statusText } = response;
-    const answerHeaders = new Headers(response.headers);
-    for (const name of NOT_FROM_APP) answerHeaders.delete(name);
-    answerHeaders.set(CONTAINER_HEADER, this.#containerId);
-    const init = { status, statusText, headers: answerHeaders, encodeBody: "manual" } as const;
-    if (!response.webSocket) return new Response(await this.#download(response), init);
-    slot.answered(status);
-    const webSocket = relaySocket(response.webSocket, slot, this.#backlog, request.signal);
-    return new Response(null, { ...init, webSocket });
+    try {
+      const response = await app.send(onward, isGetWithBody(request) ? request : undefined);
+      if (response.status >= 400) upload?.stop();
+      await this.#observe?.(response);
+      const answer = await this.#passOn(response, app, request.signal);
+      // A client such as curl stops its upload at such a status, and then waits for the answer to end.
+      if (upload && response.status >= 300) await upload.settled();
+      return answer;
+    } catch (error) {
+      upload?.stop();
+      await upload?.settled();
+      if (!upload?.isCutShort || signal.aborted || !isClosed(error)) throw error;
+      // Any client can bring this about, so it does not count against the container.
+      slot.release("the app closed the connection during the upload");
+      return failure(502, "container_failed", CLOSED_DURING_UPLOAD, {
+        [CONTAINER_HEADER]: this.#containerId,
+      });
+    }
   }
 
   #abandon(): void {
@@ -75,29 +86,47 @@ export class Exchange {
     this.#slot.release("the client left");
   }
 
-  #upload({ body, headers }: Request): ReadableStream | null {
-    const length = declaredLength(headers);
-    if (body === null || (length ?? Infinity) <= SMALL_BODY) return body;
-    const reader = body.getReader();
-    reader.closed.catch(() => this.#abandon());
-    return this.#pump({ reader, length, from: "client", onEnd: () => {} });
+  #uploadOf({ body, headers }: Request): Upload | undefined {
+    if (body === null) return undefined;
+    return new Upload(body, declaredLength(headers), this.#abort.signal, {
+      onMove: () => this.#slot.moved("client"),
+      onBreak: () => this.#abandon(),
+    });
   }
 
-  async #download(response: Response): Promise<BodyInit | null> {
-    const { status, body, headers } = response;
+  async #passOn(response: Response, app: AppClient, clientSignal: AbortSignal): Promise<Response> {
+    const slot = this.#slot;
+    const { status, statusText, body } = response;
+    const headers = new Headers(response.headers);
+    removeNamedByConnection(headers);
+    for (const name of NOT_FROM_APP) headers.delete(name);
+    headers.set(CONTAINER_HEADER, this.#containerId);
+    const init = { status, statusText, headers, encodeBody: "manual" } as const;
+    if (response.webSocket) {
+      slot.answered(status);
+      const webSocket = relaySocket(response.webSocket, slot, this.#backlog, clientSignal);
+      return new Response(null, { ...init, webSocket });
+    }
+    const onRead = (): void => app.finished(response);
     const length = declaredLength(headers);
     if (body !== null && (length ?? Infinity) > SMALL_BODY) {
-      this.#slot.answered(status);
-      return this.#pump({ reader: body.getReader(), length, from: "app", onEnd: () => this.#slot.release() });
+      slot.answered(status);
+      return new Response(this.#download(body.getReader(), length, onRead), init);
     }
     const whole = body && (await response.arrayBuffer());
-    this.#slot.answered(status);
-    this.#slot.release();
-    return whole;
+    onRead();
+    slot.answered(status);
+    if (this.#upload) await this.#upload.settled();
+    slot.release();
+    return new Response(whole, init);
   }
 
-  /** Passes a body on chunk by chunk, at the pace of its reader, to see that it moves and when it ends. */
-  #pump({ reader, length, from, onEnd }: Flow): ReadableStream {
+  /** Passes a body on chunk by chunk, at the pace of the client, to see that it moves and when it ends. */
+  #download(
+    reader: ReadableStreamDefaultReader<Uint8Array>,
+    length: number | undefined,
+    onRead: () => void,
+  ): ReadableStream {
     const { readable, writable } =
       length === undefined ? new IdentityTransformStream() : new FixedLengthStream(length);
     const writer = writable.getWriter();
@@ -105,7 +134,8 @@ export class Exchange {
     const breakOff = (cause: unknown): void => {
       reader.cancel(cause).catch(() => {});
       writer.abort(cause).catch(() => {});
-      onEnd();
+      this.#upload?.stop();
+      this.#slot.release();
     };
     signal.addEventListener("abort", () => breakOff(signal.reason));
     writer.closed.catch(breakOff);
@@ -114,24 +144,17 @@ export class Exchange {
     const paced = (write: Promise<void>): unknown =>
       passed > SMALL_BODY ? write : void write.catch(() => {});
     const copy = async (): Promise<void> => {
-      for (let chunk = await this.#next(reader, from); chunk; chunk = await this.#next(reader, from)) {
-        this.#slot.moved(from);
-        passed += chunk.length;
-        await paced(writer.write(chunk));
+      for (let { value } = await reader.read(); value; { value } = await reader.read()) {
+        this.#slot.moved("app");
+        passed += value.length;
+        await paced(writer.write(value));
       }
       signal.throwIfAborted();
+      onRead();
+      await this.#upload?.settled();
       await paced(writer.close());
     };
-    copy().then(onEnd, breakOff);
+    copy().then(() => this.#slot.release(), breakOff);
     return readable;
-  }
-
-  async #next(reader: Reader, from: Flow["from"]): Promise<Uint8Array | undefined> {
-    if (from === "app") return (await reader.read()).value;
-    this.awaitsClient = true;
-    const { value } = await reader.read();
-    // A read that a cut has ended leaves the turn with the client.
-    this.awaitsClient = this.#abort.signal.aborted;
-    return value;
   }
 }

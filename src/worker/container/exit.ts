@@ -21,8 +21,3 @@ export function exitFrom(error: unknown): Exit {
   if (stated === undefined) return { cause: "crashed", code: null, message };
   return { cause: "crashed", code: Number(stated), message: `the app exited with code ${stated}` };
 }
-
-/** Whether a failed request is known not to have reached the app. */
-export function isUndelivered(error: unknown): boolean {
-  return /container is not (listening|running)|container that is not running/i.test(messageOf(error));
-}

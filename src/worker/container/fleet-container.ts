@@ -48,6 +48,11 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
   declare probeHeaders?: Record<string, string>;
   /** False for an app that serves no HTTP. It then counts as alive until it exits, and can report no jobs. */
   declare liveness?: LivenessOptions | false;
+  /**
+   * False keeps the fleet from ever sending a request twice. By default, a GET, HEAD or OPTIONS with no body is
+   * sent once more if the app closed a reused connection without answering.
+   */
+  declare resendSafeRequests?: boolean;
   /** A name from `images` in the wrangler config. Needed only if there are several. */
   declare image?: string;
   declare instance?: InstanceSize;
@@ -164,6 +169,6 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
   /** @internal */
   fleetProbe(path: string, headers?: Record<string, string>): Promise<ProbeAnswer> {
     const { runtime, contract } = this.#host;
-    return probePath(runtime.port(contract.port), probeOf(path, { ...contract.probeHeaders, ...headers }));
+    return probePath(runtime.client(contract.port), probeOf(path, { ...contract.probeHeaders, ...headers }));
   }
 }

@@ -194,7 +194,7 @@ export class ContainerHost {
   }
 
   async #probe(): Promise<void> {
-    const outcome = await probeLiveness(this.contract, (port) => this.runtime.port(port));
+    const outcome = await probeLiveness(this.contract, (port) => this.runtime.client(port));
     this.use((keeper, now) => keeper.probed(outcome, now));
   }
 

@@ -4,6 +4,7 @@ import { SECOND } from "../../protocol/duration.ts";
 import { messageOf } from "../../protocol/errors.ts";
 import { count } from "../../protocol/values.ts";
 import { type Contract, declaredLength, type ProbeAnswer } from "../wire.ts";
+import type { AppClient } from "./http/client.ts";
 
 export const JOBS_HEADER = "x-fleet-jobs";
 const JOBS = count(0, 1_000_000);
@@ -36,11 +37,15 @@ export function describeStatus(probe: Probe, status: number): string {
 }
 
 /** The runtime takes the `Host` from the URL, and ignores a header of that name. */
-function get(app: Fetcher, { host, path, headers }: Probe, signal: AbortSignal): Promise<Response> {
-  return app.fetch(`http://${host}${path}`, { headers, redirect: "manual", signal });
+async function get(app: AppClient, { host, path, headers }: Probe, signal: AbortSignal): Promise<Response> {
+  const url = `http://${host}${path}`;
+  const response = await app.send({ url, method: "GET", headers: new Headers(headers), signal });
+  // The body is read or cancelled next, and either can leave the connection open.
+  app.finished(response);
+  return response;
 }
 
-export async function statusOf(app: Fetcher, probe: Probe, timeout: number): Promise<number> {
+export async function statusOf(app: AppClient, probe: Probe, timeout: number): Promise<number> {
   const response = await get(app, probe, AbortSignal.timeout(timeout));
   await response.body?.cancel();
   return response.status;
@@ -48,7 +53,7 @@ export async function statusOf(app: Fetcher, probe: Probe, timeout: number): Pro
 
 export async function probeLiveness(
   { probe: target, probeHeaders, liveness }: Contract,
-  port: (port: number) => Fetcher,
+  port: (port: number) => AppClient,
 ): Promise<ProbeOutcome> {
   if (target === null) return { ok: true, jobs: 0 };
   const probe = probeOf(target.endpoint, probeHeaders);
@@ -86,7 +91,7 @@ async function jobsIn(response: Response): Promise<number> {
   }
 }
 
-export async function probePath(app: Fetcher, probe: Probe): Promise<ProbeAnswer> {
+export async function probePath(app: AppClient, probe: Probe): Promise<ProbeAnswer> {
   const { host } = probe;
   const began = Date.now();
   try {

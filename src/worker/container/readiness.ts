@@ -3,6 +3,7 @@ import { messageOf } from "../../protocol/errors.ts";
 import type { Contract } from "../wire.ts";
 import { isContractOf } from "./contract.ts";
 import type { Fields, FleetContainer } from "./fleet-container.ts";
+import { AppClient } from "./http/client.ts";
 import { describeProbe, describeStatus, type Probe, probeOf, statusOf } from "./probing.ts";
 
 const CHECK_TIMEOUT = 5 * SECOND;
@@ -27,7 +28,9 @@ export interface ReadinessCheck {
   path?: string | undefined;
 }
 
-function ask(app: Fetcher, probe: Probe): Promise<number> {
+function ask(context: CheckContext, port: number | undefined, probe: Probe): Promise<number> {
+  // A check is repeated anyway.
+  const app = new AppClient({ fetcher: () => context.port(port), resends: false });
   return statusOf(app, probe, CHECK_TIMEOUT).catch((error: unknown) => {
     throw new Error(`${describeProbe(probe, "got no answer")}: ${messageOf(error)}`);
   });
@@ -36,7 +39,7 @@ function ask(app: Fetcher, probe: Probe): Promise<number> {
 /** Ready once the port gives any HTTP answer. */
 export function portResponding(port: number): ReadinessCheck {
   const check: ReadinessCheck = (container, context) =>
-    ask(context.port(port), probeOf(container.pingEndpoint ?? "/", context.headers));
+    ask(context, port, probeOf(container.pingEndpoint ?? "/", context.headers));
   return Object.assign(check, { port });
 }
 
@@ -45,7 +48,7 @@ export function isHealthy(given: string, { port }: { port?: number } = {}): Read
   const path = given.startsWith("/") ? given : `/${given}`;
   const check: ReadinessCheck = async (_, context) => {
     const probe = probeOf(path, context.headers);
-    const status = await ask(context.port(port), probe);
+    const status = await ask(context, port, probe);
     if (status < 200 || status >= 300) throw new Error(describeStatus(probe, status));
   };
   return Object.assign(check, { port, path });

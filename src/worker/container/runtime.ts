@@ -5,6 +5,7 @@ import { type Env, workerVersionOf } from "../bindings.ts";
 import { withTimeout } from "../timing.ts";
 import { CLEAN_EXIT, exitFrom } from "./exit.ts";
 import type { Fields } from "./fleet-container.ts";
+import { AppClient } from "./http/client.ts";
 import { attached, launchOf, renamed } from "./launch.ts";
 
 /** The last defence against a runaway bill: the platform stops a container whose object stays silent. */
@@ -18,6 +19,7 @@ export class Runtime {
   readonly #ctx: DurableObjectState;
   readonly #env: Env;
   readonly #onExit: (exit: Exit) => void;
+  readonly #clients = new Map<number, AppClient>();
 
   constructor(fields: Fields, ctx: DurableObjectState, env: Env, onExit: (exit: Exit) => void) {
     this.#fields = fields;
@@ -37,6 +39,22 @@ export class Runtime {
   /** Not to be kept: the runtime has its own cache, from which it drops a port that has failed. */
   port(port: number): Fetcher {
     return this.#container.getTcpPort(port);
+  }
+
+  client(port: number): AppClient {
+    let client = this.#clients.get(port);
+    if (client === undefined) {
+      client = new AppClient({
+        fetcher: () => this.port(port),
+        resends: this.#fields.resendSafeRequests !== false,
+        onPoolDropped: (cause) => {
+          const message = `Each request to port ${port} now gets a connection of its own.`;
+          console.warn({ container: this.#fields.containerId, message, cause });
+        },
+      });
+      this.#clients.set(port, client);
+    }
+    return client;
   }
 
   /**
