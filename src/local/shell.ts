@@ -6,6 +6,6 @@ export function shellQuote(word: string): string {
 const SIMPLE_COMMAND = /^\s*(?!(?:exec|exit|eval|command|\.)\s)[\w./'"-]+(?:\s[^;&|()\n]*)?$/;
 
 /** The command that runs a script. Where it can, the shell makes way, so that signals reach the program. */
-export function inShell(script: string): string[] {
-  return ["/bin/sh", "-c", SIMPLE_COMMAND.test(script) ? `exec ${script}` : script];
+export function inShell(script: string, shell = ["/bin/sh", "-c"]): string[] {
+  return [...shell, SIMPLE_COMMAND.test(script) ? `exec ${script}` : script];
 }

@@ -42,7 +42,7 @@ function signalGroup({ leader }: Group, signal: NodeJS.Signals | 0): boolean {
  * Nothing can run here after SIGKILL, so that is the job of a shell in a session of its own.
  */
 export class Supervisor {
-  /** Only this user can enter it, and its path is short enough for sockets. */
+  /** Only this user can enter it, and its path is short enough for sockets and needs no quotes in scripts. */
   readonly folder: string;
   readonly #groups = new Set<Group>();
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL).unref();
@@ -50,7 +50,8 @@ export class Supervisor {
   readonly #finished: Promise<unknown>;
 
   constructor() {
-    const parent = Buffer.byteLength(tmpdir()) <= LONGEST_TEMP_PATH ? tmpdir() : "/tmp";
+    const isUsable = tmpdir().length <= LONGEST_TEMP_PATH && /^[\w./+-]+$/.test(tmpdir());
+    const parent = isUsable ? tmpdir() : "/tmp";
     this.folder = mkdtempSync(path.resolve(parent, "fleetctl-"));
     this.#watchdog = spawn("/bin/sh", ["-c", WATCHDOG, "fleetctl-watchdog", this.folder], {
       cwd: "/",

@@ -1,9 +1,12 @@
+import { mkdtempSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import type { Socket } from "node:net";
+import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, quote } from "../../protocol/errors.ts";
 import { forEachLine } from "../lines.ts";
 import type { Supervisor } from "../supervisor.ts";
-import { type Child, startChild } from "./child.ts";
+import { type Child, type MainProcess, startChild, startMainProcess } from "./child.ts";
 import { appEnvironment, readPairs } from "./environment.ts";
 import * as advice from "./network/advice.ts";
 import { type Network, type Networks, SharedNetwork } from "./network/networks.ts";
@@ -15,7 +18,7 @@ export interface AppHost {
   supervisor: Supervisor;
   networks: Networks;
   binFolder: string;
-  resolve(reference: string, entrypoint: string[] | undefined): Launch;
+  resolve(reference: string, entrypoint: string[] | undefined, scratch: string): Launch;
   beforeStart(containerId: string): void | Promise<void>;
   output(containerId: string, line: string): void;
   /** Containers fail alike, so a topic is only told once. */
@@ -24,6 +27,7 @@ export interface AppHost {
 
 const NOT_FOUND = 127;
 const KILLED = 137;
+const STOP_GRACE = 3000;
 /** How long an app may refuse connections before we suspect that it listens elsewhere. */
 const PORT_PATIENCE = 5000;
 /** How long an app that could not bind a port may stay up without listening. Some keep trying for ever. */
@@ -52,7 +56,8 @@ export class App implements Container {
   readonly #groupKillers: (() => void)[] = [];
   readonly #networkVariables: Record<string, string>;
   #network: Network | undefined;
-  #main: Child | undefined;
+  #main: MainProcess | undefined;
+  #scratch: string | undefined;
   #launch: (Launch & { env: Record<string, string> }) | undefined;
   #starting: Promise<void> | undefined;
   #startedAt = 0;
@@ -97,6 +102,13 @@ export class App implements Container {
     void this.#starting?.then(() => this.#main?.process.kill(signal));
   }
 
+  /** SIGTERM, and SIGKILL if that is not enough. */
+  async stop(): Promise<void> {
+    this.signal("SIGTERM");
+    await Promise.race([this.exited.catch(() => {}), sleep(STOP_GRACE, undefined, { ref: false })]);
+    await this.destroy();
+  }
+
   async destroy(): Promise<void> {
     this.#isSignalled = true;
     await this.#starting;
@@ -135,6 +147,8 @@ export class App implements Container {
     }
     if (!socket) return void (await this.#explainSilence(network, port));
     this.#answered.add(port);
+    const notice = this.#launch?.notice;
+    if (notice) this.#host.problem(notice, notice);
     if (this.holdsFixedPort) this.#host.networks.fixedImages.add(this.#kind);
     return socket;
   }
@@ -153,7 +167,9 @@ export class App implements Container {
       this.#startedAt = Number.POSITIVE_INFINITY;
       const others = isShared && this.#answered.size === 0 ? await network.listening() : [];
       const variable = isShared ? network.ports.variableOf(port) : undefined;
-      this.#host.problem(`silent ${port} ${others}`, advice.notListening(this.id, port, variable, others));
+      const message = advice.notListening(this.id, port, variable, others);
+      const steps = others.length === 0 ? this.#launch?.notice : undefined;
+      this.#host.problem(`silent ${port} ${others}`, steps ? `${message} ${steps}` : message);
     }
   }
 
@@ -167,18 +183,23 @@ export class App implements Container {
 
   async #run(): Promise<void> {
     const { Image, Cmd, Env } = this.request;
-    const launch = this.#host.resolve(Image, Cmd);
+    const scratch = mkdtempSync(path.join(this.#host.supervisor.folder, "container-"));
+    this.#scratch = scratch;
+    const launch = this.#host.resolve(Image, Cmd, scratch);
     const own = { ...this.#networkVariables, ...launch.env, ...readPairs(Env) };
     const network = await this.#openNetwork(own);
     if (!network) return this.#refuse(new Error(NO_CAPACITY));
     this.#network = network;
     const env = appEnvironment({ ...own, ...network.variables }, this.#host.binFolder);
-    const options = { cwd: launch.folder, env };
-    const main = await startChild(network.wrap(launch.command), options, this.#host.supervisor).catch(
+    launch.configure?.(env);
+    const options = { cwd: launch.folder, env, pipePath: path.join(scratch, "output") };
+    const main = await startMainProcess(network.wrap(launch.command), options, this.#host.supervisor).catch(
       (error) => {
         const cause =
           error.code === "ENOENT" ? "was not found on this machine" : `cannot be run (${error.code})`;
-        throw new Error(`Its command ${quote(launch.command[0])} ${cause}. ${NAME_A_COMMAND}`);
+        throw new Error(
+          `Its command ${quote(launch.command[0])} ${cause}. ${launch.advice ?? NAME_A_COMMAND}`,
+        );
       },
     );
     if (network instanceof SharedNetwork) network.attach(main.pid);
@@ -187,9 +208,7 @@ export class App implements Container {
     this.#groupKillers.push(main.killGroup);
     this.#startedAt = Date.now();
     this.status = "running";
-    main.process.stdin.end();
-    for (const stream of [main.process.stdout, main.process.stderr])
-      forEachLine(stream, (line) => this.#show(main, line));
+    forEachLine(main.output, (line) => this.#show(main, line));
     void this.#awaitExit(main, launch);
   }
 
@@ -228,10 +247,11 @@ export class App implements Container {
     void this.#begin();
   }
 
-  async #awaitExit(main: Child, launch: Launch): Promise<void> {
-    const outputEnded = new Promise((resolve) => main.process.once("close", resolve));
+  async #awaitExit(main: MainProcess, launch: Launch): Promise<void> {
+    const outputEnded = new Promise((resolve) => main.output.once("close", resolve));
     const code = await main.exitCode;
-    if (code !== 0 && this.#answered.size === 0 && !this.#isSignalled) {
+    const failedToStart = code !== 0 && this.#answered.size === 0 && !this.#isSignalled;
+    if (failedToStart) {
       await Promise.race([outputEnded, sleep(OUTPUT_TIMEOUT)]);
       const canMove = this.#bindFailedAt !== undefined && (await this.#canLeaveSharedNetwork());
       if (canMove && this.#main === main) this.#leaveSharedNetwork();
@@ -239,12 +259,17 @@ export class App implements Container {
     if (this.#main !== main) return;
     if (code === NOT_FOUND) {
       const cause = `${this.id} exited with ${code}: a program in ${quote(launch.command.at(-1))} was not found.`;
-      this.#host.problem(`not found ${this.request.Image}`, `${cause} ${NAME_A_COMMAND}`);
+      this.#host.problem(`not found ${this.request.Image}`, `${cause} ${launch.advice ?? NAME_A_COMMAND}`);
+    } else if (failedToStart && launch.advice) {
+      this.#host.problem(
+        launch.advice,
+        `${this.id} exited with ${code} before it listened. ${launch.advice}`,
+      );
     }
     this.#end(code);
   }
 
-  #show(from: Child, line: string): void {
+  #show(from: MainProcess, line: string): void {
     this.#host.output(this.id, line);
     const isStarting = from === this.#main && this.#answered.size === 0;
     if (isStarting && this.#network instanceof SharedNetwork && advice.isBindFailure(line, [...this.#ports]))
@@ -253,6 +278,7 @@ export class App implements Container {
 
   /** As on the platform, the start seems to succeed and `monitor()` brings the reason. */
   #refuse(reason: unknown): void {
+    this.#release();
     this.status = "exited";
     this.#exit.reject(reason);
   }
@@ -260,6 +286,8 @@ export class App implements Container {
   #release(): void {
     for (const kill of this.#groupKillers.splice(0)) kill();
     this.#network?.close();
+    // The supervisor removes whatever is left, in the end.
+    if (this.#scratch) rm(this.#scratch, { recursive: true, force: true }).catch(() => {});
     this.#network = undefined;
     this.#main = undefined;
     this.#bindFailedAt = undefined;

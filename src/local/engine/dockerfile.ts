@@ -1,5 +1,4 @@
 // What a Dockerfile says about running its image. RUN is never run, so built files must exist here already.
-import { globSync, statSync } from "node:fs";
 import path from "node:path";
 import {
   type Copy,
@@ -9,27 +8,21 @@ import {
   type PropertyInstruction,
 } from "dockerfile-ast";
 import { expand } from "../../project/expand.ts";
+import { shellQuote } from "../shell.ts";
+import { isFolderTarget, place, type Source, sourcesInContext, sourcesInStage } from "./image/copy.ts";
+import { followRun } from "./image/run.ts";
+import type { Command, Stage, Step } from "./image/stage.ts";
 import type { Build } from "./types.ts";
 
-/** A file or folder of this machine, and where COPY puts it. */
-interface Mount {
-  imagePath: string;
-  hostPath: string;
+export { hostPathOf, type Stage } from "./image/stage.ts";
+
+const HERE_DOCUMENT = /<<(-?)(["']?)(\w+)\2/;
+const FLAGS = /^(?:--\S+\s+)*/;
+const DOWNLOAD_OR_ARCHIVE = /^(https?:|git@)|\.(tar(\.\w+)?|tgz)$/;
+
+function emptyStage(base: Stage["base"]): Stage {
+  return { base, workDir: "/", env: {}, entries: [], skipped: [], hasChmod: false };
 }
-
-/** Words in exec form, a script in shell form. */
-export type Command = string[] | string;
-
-export interface Stage {
-  workDir: string;
-  env: Record<string, string>;
-  /** The latest first. */
-  mounts: Mount[];
-  entrypoint?: Command;
-  cmd?: Command;
-}
-
-const EMPTY: Stage = { workDir: "/", env: {}, mounts: [] };
 
 function execForm(text: string): string[] | undefined {
   try {
@@ -56,77 +49,68 @@ function propertiesOf(
   });
 }
 
-function kindOf(hostPath: string): "folder" | "file" | undefined {
-  try {
-    return statSync(hostPath).isDirectory() ? "folder" : "file";
-  } catch {
-    return undefined;
-  }
+/** The instruction after its keyword and flags, as one line, and the here-document that follows that line. */
+function partsOf(
+  instruction: Instruction,
+  variables: Record<string, string>,
+): { head: string; body?: string } {
+  const [first = "", ...rest] = instruction
+    .getTextContent()
+    .replaceAll("\r\n", "\n")
+    .split(/(?<!\\[ \t]*|^[ \t]*#.*)\n/m);
+  const joined = first.replace(/^[ \t]*#.*\n/gm, "").replace(/\\[ \t]*\n/g, "");
+  const head = joined.replace(/^\s*\w+\s+/, "").replace(FLAGS, "");
+  const [, stripsTabs, quote, name] = HERE_DOCUMENT.exec(head) ?? [];
+  if (name === undefined) return { head: [head, ...rest].join(" ") };
+  const lines = instruction.getTextContent().split(/\r?\n/).slice(first.split("\n").length, -1);
+  const body = lines.map((line) => `${stripsTabs ? line.replace(/^\t+/, "") : line}\n`).join("");
+  // A script is expanded when its words are read.
+  if (quote || (head.startsWith("<<") && instruction.getKeyword() === "RUN")) return { head, body };
+  return {
+    head,
+    body: body
+      .split("\\$")
+      .map((piece) => expand(piece, (key) => variables[key]))
+      .join("$"),
+  };
 }
 
-function below(parent: string, child: string): string | undefined {
-  const rest = path.posix.relative(parent, child);
-  return rest.split("/")[0] === ".." ? undefined : rest;
+function run(stage: Stage, step: Step, instruction: Instruction, variables: Record<string, string>): void {
+  const { head, body } = partsOf(instruction, variables);
+  if (body !== undefined && head.startsWith("<<")) followRun(stage, step, body, variables);
+  else followRun(stage, step, execForm(head)?.map(shellWord).join(" ") ?? head, variables, body);
 }
 
-/** Where a path of the image is on this machine, if it was copied from something that exists. */
-export function hostPathOf({ mounts, workDir }: Stage, imagePath: string): string | undefined {
-  const wanted = path.posix.resolve(workDir, imagePath);
-  for (const mount of mounts) {
-    const rest = below(mount.imagePath, wanted);
-    if (rest !== undefined && kindOf(path.join(mount.hostPath, rest))) return path.join(mount.hostPath, rest);
-  }
-  return undefined;
-}
-
-/** The folder that stands for WORKDIR: the one copied there, else the one whose files were. */
-export function workFolderOf(stage: Stage): string | undefined {
-  const inside = stage.mounts.find(({ imagePath }) => path.posix.dirname(imagePath) === stage.workDir);
-  return hostPathOf(stage, ".") ?? (inside && path.dirname(inside.hostPath));
-}
-
-function mountsOf(words: string[], workDir: string, find: (source: string) => string[]): Mount[] {
-  const target = words.at(-1) ?? ".";
-  const imagePath = path.posix.resolve(workDir, target);
-  const intoFolder = /(^|\/)\.?$/.test(target) || imagePath === workDir;
-  return words
-    .slice(0, -1)
-    .flatMap(find)
-    .map((hostPath) => {
-      const keepsName = intoFolder && kindOf(hostPath) === "file";
-      return {
-        hostPath,
-        imagePath: keepsName ? path.posix.join(imagePath, path.basename(hostPath)) : imagePath,
-      };
-    });
+function shellWord(word: string): string {
+  return /^[\w./=:@+-]+$/.test(word) ? word : shellQuote(word);
 }
 
 /** Reads a Dockerfile through to its last stage. */
 export function readDockerfile({ dockerfile, context, args: given }: Build): Stage {
   const stages = new Map<string, Stage>();
   const args: Record<string, string> = {};
-  let stage = { ...EMPTY };
+  let stage = emptyStage({ line: 1, text: "", image: "" });
   let stageCount = 0;
   let cmdIsInherited = false;
 
-  const inContext = (source: string): string[] => {
-    const pattern = path.join(".", source);
-    // A glob never matches the folder that it starts in.
-    const matches = path.resolve(context, pattern) === context ? ["."] : globSync(pattern, { cwd: context });
-    return matches.map((match) => path.resolve(context, match));
-  };
-
   for (const instruction of DockerfileParser.parse(dockerfile).getInstructions()) {
     const variables = { ...args, ...stage.env };
+    const text =
+      instruction
+        .getTextContent()
+        .split(/\\?\r?\n/)[0]
+        ?.trim() ?? "";
+    const step = { line: instruction.getRange().start.line + 1, text };
     const words = (): string[] => {
       const plainWords = instruction.getArguments().map((argument) => argument.getValue());
       return (execForm(plainWords.join(" ")) ?? plainWords).map((word) =>
-        expand(word, (key) => variables[key]),
+        expand(word.replace(/^"(.*)"$/, "$1"), (key) => variables[key]),
       );
     };
     switch (instruction.getKeyword()) {
       case "FROM": {
-        stage = { ...(stages.get(words()[0]?.toLowerCase() ?? "") ?? EMPTY) };
+        const image = words()[0]?.toLowerCase() ?? "";
+        stage = { ...(stages.get(image) ?? emptyStage({ ...step, image })) };
         cmdIsInherited = true;
         stages.set(String(stageCount++), stage);
         const name = (instruction as From).getBuildStage();
@@ -151,18 +135,42 @@ export function readDockerfile({ dockerfile, context, args: given }: Build): Sta
             .replace(/^"(.*)"$/, "$1"),
         );
         break;
+      case "RUN":
+        run(stage, step, instruction, variables);
+        break;
       case "ADD":
       case "COPY": {
-        const from = (instruction as Copy).getFlags().find((flag) => flag.getName() === "from");
-        const origin = stages.get(from?.getValue()?.toLowerCase() ?? "") ?? EMPTY;
-        const inStage = (source: string): string[] => {
-          const imagePath = path.posix.resolve("/", source);
-          const found = imagePath === origin.workDir ? workFolderOf(origin) : hostPathOf(origin, imagePath);
-          return found === undefined ? [] : [found];
+        const flag = (name: string): string | undefined =>
+          (instruction as Copy)
+            .getFlags()
+            .find((each) => each.getName() === name)
+            ?.getValue()
+            ?.toLowerCase();
+        const from = flag("from");
+        const origin = from === undefined ? undefined : (stages.get(from) ?? emptyStage(stage.base));
+        const { head, body } = partsOf(instruction, variables);
+        const names = body === undefined ? words() : head.trim().split(/\s+/);
+        const target = names.pop() ?? ".";
+        const find = (name: string): Source[] => {
+          if (body !== undefined) return [written(name, body)];
+          if (origin) return sourcesInStage(origin, path.posix.resolve("/", name), step);
+          if (instruction.getKeyword() === "COPY" || !DOWNLOAD_OR_ARCHIVE.test(name))
+            return sourcesInContext(context, name, step);
+          stage.skipped = [...stage.skipped, { ...step, folder: undefined }];
+          return [];
         };
-        stage.mounts = [...mountsOf(words(), stage.workDir, from ? inStage : inContext), ...stage.mounts];
+        const intoFolder = isFolderTarget(stage, target);
+        for (const source of names.flatMap(find)) {
+          const name = intoFolder && !source.isFolder ? source.name : ".";
+          place(stage, source, path.posix.resolve(stage.workDir, target, name));
+        }
+        stage.skipped = [...new Set([...(origin?.skipped ?? []), ...stage.skipped])];
+        stage.hasChmod ||= flag("chmod") !== undefined || origin?.hasChmod === true;
         break;
       }
+      case "SHELL":
+        stage.shell = words();
+        break;
       case "ENTRYPOINT":
         stage.entrypoint = commandOf(instruction);
         if (cmdIsInherited) stage.cmd = undefined;
@@ -174,4 +182,9 @@ export function readDockerfile({ dockerfile, context, args: given }: Build): Sta
     }
   }
   return stage;
+}
+
+function written(marker: string, text: string): Source {
+  const name = HERE_DOCUMENT.exec(marker)?.[3] ?? marker;
+  return { name, isFolder: false, entries: [{ kind: "written", imagePath: "/", text }] };
 }

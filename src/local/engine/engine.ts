@@ -13,6 +13,8 @@ export interface Engine {
   /** Points wrangler at this engine. The host is also what Miniflare takes as `containerEngine`. */
   env: { WRANGLER_DOCKER_BIN: string; WRANGLER_DOCKER_HOST: string };
   processes(): EngineProcess[];
+  /** Stops the containers whose replacements could not start beside them. False if there are none. */
+  freeFixedPorts(): Promise<boolean>;
   /** Ends every process, with SIGTERM first, and removes the engine's folder. */
   close(): Promise<void>;
 }
@@ -29,8 +31,8 @@ export async function startEngine(options: EngineOptions): Promise<Engine> {
     supervisor,
     networks,
     binFolder,
-    resolve: (reference, entrypoint) =>
-      options.resolveImage({ reference, build: cli.buildOf(reference), entrypoint }),
+    resolve: (reference, entrypoint, scratch) =>
+      options.resolveImage({ reference, build: cli.buildOf(reference), entrypoint, scratch }),
     beforeStart: (containerId) => options.beforeStart?.(containerId),
     output: (containerId, line) => options.onOutput?.(containerId, line),
     problem(topic, message) {
@@ -66,6 +68,12 @@ export async function startEngine(options: EngineOptions): Promise<Engine> {
       api.apps.flatMap(({ id, pid, request }) =>
         pid === undefined ? [] : [{ containerId: id, pid, image: request.Image }],
       ),
+    async freeFixedPorts() {
+      const holders = api.apps.filter((app) => app.holdsFixedPort);
+      if (holders.length === 0 || (await networks.namespaceObstacle()) === undefined) return false;
+      await Promise.all(holders.map((app) => app.stop()));
+      return true;
+    },
     close,
   };
 }

@@ -1,8 +1,8 @@
 import path from "node:path";
 import { LOOPBACK } from "../net.ts";
 
-/** Credentials for the fleet and the account, and ports that are meant for something else. */
-const NOT_INHERITED = /^(FLEETCTL_|FLEET_|CLOUDFLARE_|CF_|WRANGLER_|PORT$|PORT_\d+$)/;
+/** Credentials for the fleet and the account, and addresses that are meant for something else. */
+const NOT_INHERITED = /^(FLEETCTL_|FLEET_|CLOUDFLARE_|CF_|WRANGLER_|HOSTNAME$|PORT$|PORT_\d+$)/;
 const ANY_ADDRESS = new Set(["0.0.0.0", "::", "[::]"]);
 
 /** Reads NAME=VALUE pairs. */
@@ -27,6 +27,8 @@ export function appEnvironment(own: Record<string, string>, binFolder: string): 
     PYTHONUNBUFFERED: "1",
     ...own,
     HOST: own.HOST === undefined || ANY_ADDRESS.has(own.HOST) ? LOOPBACK : own.HOST,
+    // Next.js listens on this one.
+    ...(ANY_ADDRESS.has(own.HOSTNAME ?? "") && { HOSTNAME: LOOPBACK }),
     PATH: [own.PATH, binFolder, process.env.PATH].filter(Boolean).join(path.delimiter),
   };
 }

@@ -5,6 +5,8 @@ export interface Build {
   /** The build context, as an absolute path. */
   context: string;
   args: Record<string, string>;
+  /** Where the Dockerfile is. Wrangler does not say. */
+  file?: string;
 }
 
 /** An image that a Worker is starting. */
@@ -14,6 +16,8 @@ export interface ImageRequest {
   build: Build | undefined;
   /** The start option, which replaces the image's own command. */
   entrypoint: string[] | undefined;
+  /** An empty folder of the container's own, which goes when the container does. */
+  scratch: string;
 }
 
 /** The process that stands for a container. */
@@ -24,6 +28,12 @@ export interface Launch {
   env?: Record<string, string>;
   /** Where a path of the image is on this machine, if anywhere. */
   hostPath?(imagePath: string): string | undefined;
+  /** Called last before the start, with the app's whole environment. */
+  configure?(env: Record<string, string>): void;
+  /** What the user should know even if the app starts. */
+  notice?: string;
+  /** What may be the cause if it does not. */
+  advice?: string;
 }
 
 export interface EngineOptions {
