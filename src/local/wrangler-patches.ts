@@ -27,6 +27,13 @@ const STREAMING: Patch[] = [
   },
 ];
 
+/** The app is always told that gzip is welcome, so its answer must be decoded for a client that names no encoding. */
+const DECODE_FOR_CURL: Patch = {
+  file: "/workers/core/entry.worker.js",
+  find: "response = ensureAcceptableEncoding(clientAcceptEncoding, response)",
+  replace: 'response = ensureAcceptableEncoding(clientAcceptEncoding || "identity", response)',
+};
+
 /** `--enable-containers` overrules `dev.enable_containers`, except where wrangler looks for the engine. */
 const ENABLE_CONTAINERS: Patch = {
   file: CLI,
@@ -61,6 +68,7 @@ function reloadOn(file: string): Patch {
 export function wranglerPatches(options: { pullsImages: boolean; reloadFile: string }): Patch[] {
   return [
     ...STREAMING,
+    DECODE_FOR_CURL,
     ENABLE_CONTAINERS,
     reloadOn(options.reloadFile),
     ...(options.pullsImages ? [] : NO_REGISTRY),
