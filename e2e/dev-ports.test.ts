@@ -6,6 +6,7 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import path from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { findProgram } from "../src/local/engine/image/programs.ts";
 import { leasePort } from "../src/local/net.ts";
 import { makeAppProject, readyContainers } from "./fixtures/app-project.ts";
 import { makeRawProject, rawWorker } from "./fixtures/raw-containers.ts";
@@ -96,7 +97,7 @@ describe.runIf(hasNamespaces)("with network namespaces", () => {
   });
 });
 
-test("without namespaces one container serves, and dev says why there are no more", async () => {
+test("without namespaces one container serves, and dev says why there are no more, and replaces it after an edit", async () => {
   const port = await freePort();
   const project = makeAppProject(
     {
@@ -118,4 +119,50 @@ test("without namespaces one container serves, and dev says why there are no mor
   await expect.poll(() => readyContainers(dev)).toHaveLength(1);
   expect(await (await fetch(dev.url)).json()).toMatchObject({ id: (await readyContainers(dev))[0] });
   expect(dev.output()).not.toContain("the app exited");
+
+  project.write({ "app/server.mjs": SERVER.replace("id: FLEET_CONTAINER_ID", 'id: "edited"') });
+  await expect.poll(async () => (await fetch(dev.url)).text()).toContain("edited");
+  expect(dev.output()).toContain("the old one stops first");
 });
+
+test.runIf(hasNamespaces && findProgram("nginx"))(
+  "three nginx containers serve, from a Dockerfile with no CMD",
+  async () => {
+    const port = await freePort();
+    const project = makeAppProject(
+      {
+        "app/Dockerfile":
+          "FROM nginx:alpine\nCOPY site/ /usr/share/nginx/html\nCOPY site.conf /etc/nginx/templates/default.conf.template",
+        "app/site.conf": `server {
+        listen 127.0.0.1:${port};
+        access_log /var/log/nginx/site.log;
+        root /usr/share/nginx/html;
+        add_header x-from $FLEET_CONTAINER_ID;
+      }`,
+        "app/site/index.html": "Hello",
+      },
+      `defaultPort = ${port};`,
+    );
+    onTestFinished(project.remove);
+    const dev = await startDev(project, { vars: { MIN_CONTAINERS: 3 } });
+    onTestFinished(async () => void (await dev.stop()));
+
+    await expect.poll(() => readyContainers(dev)).toHaveLength(3);
+    const seen = new Set();
+    await expect
+      .poll(async () => {
+        const response = await fetch(`${dev.url}/index.html`);
+        return [
+          ...seen.add(
+            [
+              response.headers.get("x-from"),
+              response.headers.get("content-type"),
+              await response.text(),
+            ].join(),
+          ),
+        ].sort();
+      })
+      .toEqual([1, 2, 3].map((number) => `container-${number},text/html,Hello`));
+    await expect.poll(dev.output).toMatch(/\[container-2\] .*"GET \/index\.html/);
+  },
+);

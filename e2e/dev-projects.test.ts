@@ -3,15 +3,19 @@ import { once } from "node:events";
 import { get, type IncomingMessage } from "node:http";
 import { createBrotliDecompress, createGunzip } from "node:zlib";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { APP_CONFIG, appWorker, makeAppProject } from "./fixtures/app-project.ts";
+import { APP_CONFIG, appWorker, makeAppProject, readyContainers } from "./fixtures/app-project.ts";
 import { type Dev, startDev } from "./support/index.ts";
 
 const BROWSER_ENCODINGS = "gzip, deflate, br, zstd";
 
 const SERVER = `
+import { writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import zlib from "node:zlib";
 const { env } = process;
+// As apps in containers do, it writes beside its source and logs to a file name.
+for (const file of ["app.log", "state.json", "ignored/made.js"]) writeFileSync(file, String(process.pid));
+writeFileSync("/dev/stdout", "logged by name\\n");
 createServer((request, response) => {
   const { type, encoding } = Object.fromEntries(new URL(request.url, "http://app").searchParams);
   if (!type) return response.end(["first", env.GREETING, env.FROM_IMAGE].join());
@@ -40,6 +44,8 @@ const project = makeAppProject({
     export class Short {}`,
   "app/Dockerfile": 'FROM node\nWORKDIR /app\nCOPY . .\nCMD ["node", "server.mjs"]',
   "app/server.mjs": SERVER,
+  "app/.dockerignore": "ignored",
+  "app/ignored/made.js": "",
 });
 let dev: Dev;
 
@@ -55,7 +61,7 @@ afterAll(async () => {
 const answer = async () => (await fetch(dev.url)).text();
 
 async function openStream(query: string, accepted = BROWSER_ENCODINGS): Promise<IncomingMessage> {
-  const request = get(`${dev.url}/?${query}`, { headers: { "accept-encoding": accepted } });
+  const request = get(`${dev.url}/?${query}`, { headers: accepted ? { "accept-encoding": accepted } : {} });
   return (await once(request, "response"))[0];
 }
 
@@ -70,6 +76,7 @@ test.each([
   ["text/html", "gzip", BROWSER_ENCODINGS, "gzip"],
   ["text/plain", "br", BROWSER_ENCODINGS, "br"],
   ["text/html", "gzip", "identity", undefined],
+  ["text/html", "gzip", "", undefined],
 ])(
   "%s that the app encodes as %j reaches a client of %j as it is written",
   async (type, own, accepted, sent) => {
@@ -80,3 +87,47 @@ test.each([
     response.destroy();
   },
 );
+
+test("an app can log to /dev/stdout", async () => {
+  await expect.poll(dev.output).toContain("[container-1] logged by name");
+});
+
+const editApp = (word: string) => project.write({ "app/server.mjs": SERVER.replace('"first"', word) });
+const replacements = () => dev.output().match(/.+(?= changed\. Replacing)/g);
+
+test("an edit to the app replaces its containers and cuts no answer, and what the app writes is no edit", async () => {
+  const stream = (await openStream("type=text/plain")).resume();
+  editApp('"second"');
+  await expect.poll(answer).toBe("second,,");
+  await expect.poll(() => readyContainers(dev)).not.toContain("container-1");
+  await once(stream, "data");
+  stream.destroy();
+  expect(replacements()).toEqual(["app/server.mjs"]);
+});
+
+test("after a broken edit the old containers serve, and the next edit is tried at once", async () => {
+  editApp("syntax error");
+  await expect.poll(() => dev.output().match(/container\.exited.*code 1/g)?.length).toBeGreaterThan(2);
+  expect(await answer()).toBe("second,,");
+  editApp('"third"');
+  await expect.poll(answer).toBe("third,,");
+});
+
+test("an edit replaces a container that the edit before it left stuck in its start", async () => {
+  project.write({ "app/server.mjs": 'console.log("stuck"); setInterval(() => {}, 1000);' });
+  await expect.poll(dev.output).toContain("] stuck");
+  editApp('"fourth"');
+  await expect.poll(answer).toBe("fourth,,");
+});
+
+test("an edit to the Dockerfile reaches the containers", async () => {
+  project.write({ "app/Dockerfile": `${project.read("app/Dockerfile")}\nENV FROM_IMAGE=yes` });
+  await expect.poll(answer).toBe("fourth,,yes");
+});
+
+test("a new .dev.vars reaches the containers in a rollout", async () => {
+  project.write({ ".dev.vars": "GREETING=hello" });
+  await expect.poll(answer).toBe("fourth,hello,yes");
+  expect(dev.output()).toMatch(/rollout\.started.*version/);
+  expect(new Set(replacements())).toEqual(new Set(["app/server.mjs", "app/Dockerfile"]));
+});

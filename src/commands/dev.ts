@@ -24,7 +24,7 @@ export const dev = defineCommand({
   },
   passThrough: true,
   examples: [
-    ["dev", "Start the fleet, and reload when the Worker changes"],
+    ["dev", "Start the fleet, and follow edits to the Worker and the app"],
     ["dev --var MIN_CONTAINERS:1 --var SCALE_DOWN_IDLE_TIME:10s", "Try other settings"],
     ['dev --command "python3 app.py"', "Run this as each container, without Docker"],
     ["dev -- --inspector-port 9229", "Pass arguments on to `wrangler dev`"],
@@ -52,6 +52,7 @@ export const dev = defineCommand({
             `${output.noteStyle.cyan(`[${plain(event.fleet)}]`)} ${eventLine(event, output.noteStyle)}`,
           ),
         onContainerOutput: (id, line) => output.note(`${output.noteStyle.cyan(`[${plain(id)}]`)} ${line}`),
+        onEdit: (message) => output.note(plain(message)),
         onProblem: (message) => output.warn(plain(message)),
         onReady: (ready) =>
           output.item(ready, (style) => {

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { rmSync } from "node:fs";
 import { newToken, readTarget, saveTarget } from "../project/saved.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
+import { reread, withFile } from "./builds.ts";
 import { choosePort, type EngineName } from "./choose.ts";
 import { startEngine } from "./engine/engine.ts";
 import { launchFromBuild } from "./engine/launch.ts";
@@ -11,6 +12,7 @@ import { lockProject } from "./lock.ts";
 import { type DevOptions, makePlan, wranglerArgs } from "./plan.ts";
 import { Supervisor } from "./supervisor.ts";
 import { type AdminEndpoint, wakeFleets } from "./wake.ts";
+import { watchProject } from "./watch/watch.ts";
 import { hide, isNoise, type LoggedEvent, loggedEvent } from "./worker-output.ts";
 import { startWorkerServer } from "./worker-server.ts";
 
@@ -25,6 +27,8 @@ export interface DevListener {
   onWranglerOutput(line: string): void;
   onEvent(event: LoggedEvent): void;
   onContainerOutput(containerId: string, line: string): void;
+  /** A file was edited, and what `dev` does about it. */
+  onEdit(message: string): void;
   /** Something to mend, which does not end `dev`. */
   onProblem(message: string): void;
   onReady(ready: DevReady): void;
@@ -59,15 +63,30 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
     const engine =
       plan.engine === "process"
         ? await startEngine({
-            resolveImage: (image) => launchFromBuild(image, options.command),
+            keepBuild: (build) => withFile(build, config),
+            resolveImage: (image) =>
+              launchFromBuild({ ...image, build: image.build && reread(image.build) }, options.command),
             onOutput: listener.onContainerOutput,
             onProblem: listener.onProblem,
           })
         : undefined;
     cleanUps.push(() => engine?.close());
 
-    const wake = async (): Promise<string[]> =>
-      wakeAndReport({ url: (await server.url) + options.adminPath, token }, listener, stopping.signal);
+    const admin = async (): Promise<AdminEndpoint> => ({
+      url: (await server.url) + options.adminPath,
+      token,
+    });
+    const wake = async (): Promise<string[]> => wakeAndReport(await admin(), listener, stopping.signal);
+    const noteEvent = await watchProject({
+      plan,
+      command: options.command,
+      engine,
+      admin,
+      reloadWorker: () => server.reload(),
+      onEdit: listener.onEdit,
+      onProblem: listener.onProblem,
+      signal: stopping.signal,
+    });
     const server = startWorkerServer({
       args: wranglerArgs(options, plan, port),
       // In the environment too, which is where wrangler looks for `secrets.required`.
@@ -77,6 +96,7 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
       pullsImages: plan.engine === "docker",
       onLine(line) {
         const event = loggedEvent(line);
+        if (event) noteEvent(event);
         if (event) listener.onEvent(event);
         else if (!isNoise(line, options.adminPath)) listener.onWranglerOutput(hide(token, line));
       },

@@ -19,7 +19,7 @@ export interface DevOptions extends ProjectArgs {
   wranglerArgs: string[];
 }
 
-interface Plan {
+export interface Plan {
   project: Project;
   config: WranglerConfig;
   flags: WranglerFlags;

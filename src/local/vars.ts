@@ -1,5 +1,7 @@
 // The vars that the Worker gets under `dev`.
+import path from "node:path";
 import type { WranglerConfig } from "../project/config.ts";
+import { envFilesOf } from "../project/env-files.ts";
 import type { Vars } from "../project/fleets.ts";
 import type { Project } from "../project/locate.ts";
 import { tokenFromEnvironment } from "../project/saved.ts";
@@ -33,6 +35,13 @@ export function projectVars(project: Project, config: WranglerConfig, envFiles: 
     const message = `Wrangler cannot read the local vars. ${messageOf(cause)}`;
     throw new FleetError("invalid_config", message, "Mend .dev.vars and run this again.", { cause });
   }
+}
+
+/** Every file from which wrangler may take local vars. */
+export function varFiles({ configPath, env }: Project, envFiles: string[] | undefined): string[] {
+  const devVars = envFiles ? [] : [".dev.vars", ...(env ? [`.dev.vars.${env}`] : [])];
+  const names = [...devVars, ...envFilesOf({ env, envFiles })];
+  return names.map((name) => path.resolve(path.dirname(configPath), name));
 }
 
 /** The admin token, if the user has chosen one. */
