@@ -12,9 +12,10 @@ import { makeAppProject, readyContainers } from "./fixtures/app-project.ts";
 import { makeRawProject, rawWorker } from "./fixtures/raw-containers.ts";
 import { type Dev, startDev } from "./support/index.ts";
 
+const asUser = process.getuid?.() === 0 ? [] : ["--map-root-user"];
 const hasNamespaces =
-  spawnSync("unshare", ["--net", "--map-root-user", "sh", "-c", "PATH=$PATH:/usr/sbin ip link set lo up"])
-    .status === 0;
+  spawnSync("unshare", ["--net", ...asUser, "sh", "-c", "PATH=$PATH:/usr/sbin ip link set lo up"]).status ===
+  0;
 
 const SERVER = `
 import { createServer } from "node:http";

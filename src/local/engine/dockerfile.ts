@@ -168,6 +168,11 @@ export function readDockerfile({ dockerfile, context, args: given }: Build): Sta
         stage.hasChmod ||= flag("chmod") !== undefined || origin?.hasChmod === true;
         break;
       }
+      case "VOLUME":
+        for (const folder of words()) {
+          stage.entries = [...stage.entries, { kind: "folder", imagePath: path.posix.resolve("/", folder) }];
+        }
+        break;
       case "SHELL":
         stage.shell = words();
         break;

@@ -15,6 +15,9 @@ const SOURCE_FILE =
 /** Where builds usually leave their result. The Dockerfile only says that there is one. */
 const BUILD_OUTPUTS = ["dist", "build", ".next/BUILD_ID"];
 
+/** Whether .dockerignore leaves out a file, or with `toEnter` all that is in a folder. */
+type Exclusions = (file: string, toEnter?: boolean) => boolean;
+
 export function isSourceFile(file: string): boolean {
   return SOURCE_FILE.test(file);
 }
@@ -27,23 +30,19 @@ function readOrEmpty(file: string): string {
   }
 }
 
-/** Returns a function that lists an image's files. It reads the Dockerfile anew when that has changed. */
+/** Returns a function that lists an image's files as they are at that moment. */
 export function sourcesOf(image: ImageSource): () => Watched[] {
-  let known: { texts: string; watched: Watched[] } | undefined;
+  let known: { dockerignore: string; isExcluded: Exclusions } | undefined;
   return () => {
-    const dockerfile = readOrEmpty(image.dockerfile);
     const dockerignore = readOrEmpty(path.join(image.context, ".dockerignore"));
-    const texts = `${dockerfile}\0${dockerignore}`;
-    if (known?.texts !== texts) known = { texts, watched: listSources(image, dockerfile, dockerignore) };
-    return known.watched;
+    if (known?.dockerignore !== dockerignore)
+      known = { dockerignore, isExcluded: exclusions(image.context, dockerignore) };
+    return listSources(image, known.isExcluded);
   };
 }
 
-function listSources(
-  { dockerfile: file, context, args }: ImageSource,
-  dockerfile: string,
-  dockerignore: string,
-): Watched[] {
+function listSources({ dockerfile: file, context, args }: ImageSource, isExcluded: Exclusions): Watched[] {
+  const dockerfile = readOrEmpty(file);
   const stage = readDockerfile({ dockerfile, context, args });
   const folder = workFolderOf(stage) ?? context;
   const paths = [
@@ -52,9 +51,10 @@ function listSources(
     ),
     ...(stage.skipped.length > 0 ? BUILD_OUTPUTS.map((output) => path.join(folder, output)) : []),
   ];
-  const isExcluded = exclusions(context, dockerignore);
   const watched = [...new Set(paths)]
-    .filter((each) => !/^(node_modules|\.?venv)$/.test(path.basename(each)))
+    .filter(
+      (each) => ![/^(node_modules|\.?venv)$/, NOT_APP_FILE].some((name) => name.test(path.basename(each))),
+    )
     .map((each): Watched => {
       // What a build makes is kept out of the context, and is the app all the same.
       const isBuilt = isExcluded(each);
@@ -68,7 +68,7 @@ function listSources(
   return [{ path: file }, ...watched];
 }
 
-function exclusions(context: string, dockerignore: string): (file: string, toEnter?: boolean) => boolean {
+function exclusions(context: string, dockerignore: string): Exclusions {
   const rules = dockerignore
     .split("\n")
     .map((line) => line.trim())

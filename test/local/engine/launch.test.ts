@@ -162,6 +162,17 @@ test.each([
     'ENTRYPOINT ["/sbin/tini", "-g", "--", "gosu", "node"]\nCMD ["echo", "-n", "in"]',
     "in",
   ],
+  ["a volume", "VOLUME /fleet-data\nCMD echo kept > /fleet-data/file && cat /fleet-data/file", "kept"],
+  [
+    "a tool from another image, if this machine has it",
+    'COPY --from=tools/echo:1 /echo /bin/\nCMD ["echo", "own"]',
+    "own",
+  ],
+  [
+    "a link to an installed program",
+    'RUN ln -s /usr/bin/nodejs /usr/bin/node\nCMD ["node", "-p", "1 + 1"]',
+    "2",
+  ],
   ["another shell", 'SHELL ["/bin/bash", "-c"]\nCMD echo {1..3}', "1 2 3"],
   ["a base image's entrypoint", 'FROM gcr.io/distroless/nodejs24\nCOPY . /srv\nCMD ["/srv/main.js"]', "main"],
 ])("runs %s, and leaves the project as it was", (_name, lines, printed) => {

@@ -71,6 +71,8 @@ export class Versions {
     const { rollout, replaceBelow } = this.#record.value;
     const isLeftOver = (each: TrackedContainer): boolean =>
       each.isActive && each.record.number < replaceBelow;
+    // The cause of failed starts may have been mended since that restart began.
+    this.#containers.resetBackoff();
     if (this.#containers.all().some(isLeftOver) && !rollout?.halt) return;
     const retried = rollout && !rollout.halt ? rollout : this.#newRollout(rollout?.next ?? null);
     this.#begin(

@@ -17,8 +17,8 @@ function onHost(hostPath: string): Source {
   return { name: path.basename(hostPath), isFolder: kindOf(hostPath) === "folder", entries };
 }
 
-function missing(source: string, step: Step, expectedAt: string | undefined): Source {
-  const entries: Entry[] = [{ kind: "missing", imagePath: "/", step, source, expectedAt }];
+function missing(source: string, step: Step, expectedAt: string | undefined, isInstalled = false): Source {
+  const entries: Entry[] = [{ kind: "missing", imagePath: "/", step, source, expectedAt, isInstalled }];
   return { name: path.basename(source), isFolder: false, entries };
 }
 
@@ -48,7 +48,8 @@ export function sourcesInStage(stage: Stage, source: string, step: Step): Source
   const isMadeHere = own.length > 0 && source !== stage.workDir && !hostPathOf(stage, source);
   const found =
     expectedAt !== undefined && kindOf(expectedAt) && !isMadeHere ? onHost(expectedAt) : undefined;
-  if (!found && own.length === 0) return [missing(source, step, expectedAt)];
+  const isInstalled = stage.entries.length === 0 || /^\/(usr\/(local\/)?)?s?bin\//.test(source);
+  if (!found && own.length === 0) return [missing(source, step, expectedAt, isInstalled)];
   const isFolder =
     found?.isFolder ?? own.some(({ kind, imagePath }) => kind === "folder" || imagePath !== "/");
   return [{ name, isFolder, entries: [...(found?.entries ?? []), ...own] }];

@@ -47,9 +47,9 @@ export class Report {
     return this.#describe(this.#missing, steps.length > 0 ? steps : this.#stage.skipped, fix);
   }
 
-  /** Whether a step should have put something at this path. */
+  /** Whether a step should have built something at this path. An installed program may be on this machine too. */
   lacks(imagePath: string): boolean {
-    return this.#missing.some((entry) => entry.imagePath === imagePath);
+    return this.#missing.some((entry) => entry.imagePath === imagePath && !entry.isInstalled);
   }
 
   /** Such as: app/Dockerfile:1 (`FROM httpd`). */

@@ -19,8 +19,8 @@ export type Entry = { imagePath: string } & (
   | { kind: "copied"; hostPath: string }
   | { kind: "written"; text: string }
   | { kind: "folder" }
-  /** `expectedAt` is where a build on this machine would leave it. */
-  | { kind: "missing"; step: Step; source: string; expectedAt: string | undefined }
+  /** `expectedAt` is where a build on this machine would leave it. What is installed comes with a base image or a package. */
+  | { kind: "missing"; step: Step; source: string; expectedAt: string | undefined; isInstalled: boolean }
 );
 
 /** Words in exec form, a script in shell form. */
