@@ -57,7 +57,9 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
   declare image?: string;
   declare instance?: InstanceSize;
   declare entrypoint?: string[];
-  envVars: Record<string, string> = {};
+  /** Strings, numbers, booleans, JSON data, or promises of them, such as a Secrets Store binding's `get()`. */
+  // biome-ignore lint/suspicious/noExplicitAny: with `unknown`, code that reads these as strings would not compile
+  envVars: Record<string, any> = {};
   labels: Record<string, string> = {};
   enableInternet = true;
   /** @deprecated Use the setting SCALE_DOWN_IDLE_TIME, or SESSION_TTL in `session` mode. */

@@ -178,7 +178,7 @@ export class ContainerHost {
   /** With no version, it goes on with a start that a restart of the object interrupted. */
   async #start(version: Version | undefined): Promise<void> {
     try {
-      const launch = version && this.runtime.launchFor(version);
+      const launch = version && (await this.runtime.launchFor(version));
       // A start is recorded before it is tried.
       await this.#ctx.storage.sync();
       if (launch) await this.#startup.launch(launch);

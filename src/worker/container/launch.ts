@@ -2,10 +2,10 @@
 import type { Launch } from "../../core/messages.ts";
 import { FleetError, quote } from "../../protocol/errors.ts";
 import { type Env, workerVersionOf } from "../bindings.ts";
-import { isTokenVariable } from "../tokens.ts";
 import { type DescribedLaunch, type Description, SAMPLE_ID } from "../wire.ts";
 import { contractOf } from "./contract.ts";
 import type { Fields } from "./fleet-container.ts";
+import { readVariables } from "./variables.ts";
 
 export function attached(container: Container | undefined): Container {
   if (container) return container;
@@ -31,50 +31,60 @@ function imageOf({ image }: Fields, container: Container): string | undefined {
   );
 }
 
-export function launchOf(fields: Fields, container: Container, env: Env): DescribedLaunch {
+/** Throws if the class could not run a container. */
+export async function launchOf(
+  fields: Fields,
+  container: Container,
+  env: Env,
+): Promise<{ launch: DescribedLaunch; warnings: string[] }> {
   const contract = contractOf(fields);
-  const variables = Object.entries(fields.envVars)
-    .filter(([, value]) => value !== undefined)
-    .map(([name, value]): [string, string] => [name, String(value)])
-    .filter(([name, value]) => !isTokenVariable(name, value, env));
   const image = imageOf(fields, container);
-  return {
+  const ports = Object.fromEntries([
+    ["PORT", String(contract.port)],
+    ...contract.ports.map((port) => [`PORT_${port}`, String(port)]),
+  ]);
+  const fixed = { ...ports, FLEET_CONTAINER_ID: fields.containerId };
+  const { values, warnings } = await readVariables(fields.envVars, fixed, env);
+  const launch = {
     image,
     instance: image === undefined ? undefined : fields.instance,
     entrypoint: fields.entrypoint,
-    env: Object.fromEntries([
-      ...variables,
-      ["PORT", String(contract.port)],
-      ...contract.ports.map((port) => [`PORT_${port}`, String(port)]),
-    ]),
+    env: { ...values, ...ports },
     labels: fields.labels,
     enableInternet: fields.enableInternet,
     contract,
   };
+  return { launch, warnings };
 }
 
-/** A stored launch was read from the sample object, so where it has that one's id it means the container's own. */
-export function renamed(launch: Launch, containerId: string): Launch {
+/**
+ * A stored launch was read from the sample object, so where it has that one's id it means the container's own.
+ * A variable that reads the same in this container's own fields merely looks like the id, and stays.
+ */
+export async function renamed(launch: Launch, { containerId, envVars }: Fields, env: Env): Promise<Launch> {
+  if (!JSON.stringify(launch).includes(SAMPLE_ID)) return launch;
   const sample = new RegExp(`${SAMPLE_ID}(?!\\d)`, "g");
-  return JSON.parse(JSON.stringify(launch), (key, value) =>
+  const copy: Launch = JSON.parse(JSON.stringify(launch), (key, value) =>
     typeof value === "string" && key !== "image" ? value.replace(sample, containerId) : value,
   );
+  // The fields may be those of a broken version, which must not keep an older one from starting.
+  const own = await readVariables(envVars, {}, env).catch(() => undefined);
+  const constants = Object.entries(launch.env).filter(([name, text]) => own?.values[name] === text);
+  return { ...copy, env: { ...copy.env, ...Object.fromEntries(constants) } };
 }
 
-/** Throws if the class could not run a container. */
-export function describeClass(fields: Fields, container: Container | undefined, env: Env): Description {
-  const launch = launchOf(fields, attached(container), env);
-  const withheld = Object.keys(fields.envVars).filter(
-    (name) => fields.envVars[name] !== undefined && !(name in launch.env),
-  );
-  const warnings = [
+export async function describeClass(
+  fields: Fields,
+  container: Container | undefined,
+  env: Env,
+): Promise<Description> {
+  const { launch, warnings } = await launchOf(fields, attached(container), env);
+  const ignored = [
     fields.sleepAfter !== undefined &&
       "sleepAfter is ignored. Use SCALE_DOWN_IDLE_TIME (`fleetctl scale --idle`), or SESSION_TTL in session mode.",
     fields.instance !== undefined &&
       launch.instance === undefined &&
       "instance is ignored under the default scheduling policy. Use instance_type in the wrangler config.",
-    withheld.length > 0 &&
-      `envVars has a token of the fleet, which no container gets: ${withheld.join(", ")}.`,
-  ];
-  return { launch, workerVersion: workerVersionOf(env), warnings: warnings.filter((each) => each !== false) };
+  ].filter((each) => each !== false);
+  return { launch, workerVersion: workerVersionOf(env), warnings: [...ignored, ...warnings] };
 }

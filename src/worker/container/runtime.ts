@@ -61,11 +61,11 @@ export class Runtime {
    * The class's own fields can differ for each container, so they are used if they are the version that
    * was ordered. While a rollout is on trial or halted, the order is for an older one.
    */
-  launchFor({ launch, workerVersion }: Version): Launch {
+  async launchFor({ launch, workerVersion }: Version): Promise<Launch> {
     const isOwn = workerVersion !== null && workerVersion === workerVersionOf(this.#env);
     return isOwn
-      ? launchOf(this.#fields, this.#container, this.#env)
-      : renamed(launch, this.#fields.containerId);
+      ? (await launchOf(this.#fields, this.#container, this.#env)).launch
+      : renamed(launch, this.#fields, this.#env);
   }
 
   async intercept(): Promise<void> {
