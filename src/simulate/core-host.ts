@@ -1,10 +1,11 @@
-// Runs the production state machines, a Fleet and a Keeper for each container, as their Durable Objects do.
+// Runs the production state machines, a Fleet and a ContainerSupervisor for each container, as their Durable Objects do.
 // Messages take no time and nothing fails. No decision is made here.
+
+import { DEFAULT_LIVENESS } from "../core/container/probes.ts";
+import type { SupervisorEffect } from "../core/container/record.ts";
+import { ContainerSupervisor } from "../core/container/supervisor.ts";
 import { Fleet } from "../core/fleet/fleet.ts";
 import type { FleetEffect } from "../core/fleet/records.ts";
-import { Keeper } from "../core/keeper/keeper.ts";
-import { DEFAULT_LIVENESS } from "../core/keeper/probes.ts";
-import type { KeeperEffect } from "../core/keeper/record.ts";
 import {
   DELAYS_PER_HEARTBEAT,
   type Details,
@@ -30,7 +31,7 @@ const SESSION_ID_LENGTH = 36;
 
 interface Container {
   id: string;
-  keeper: Keeper;
+  supervisor: ContainerSupervisor;
   alarm: Alarm;
   isReady: boolean;
 }
@@ -114,76 +115,81 @@ class CoreHost {
   #enter(waiter: Waiter, container: Container, ticket: Ticket): void {
     const { clock } = this.#world;
     const kind = this.#isSticky ? "websocket" : "work";
-    const connection = container.keeper.admit({ session: waiter.session, ticket }, kind, clock.now);
-    if (connection?.kind === "websocket") container.keeper.answered(connection, 101, 0, clock.now);
-    this.#flushKeeper(container);
+    const connection = container.supervisor.connections.admit(
+      { session: waiter.session, ticket },
+      kind,
+      clock.now,
+    );
+    if (connection?.kind === "websocket")
+      container.supervisor.connections.answered(connection, 101, 0, clock.now);
+    this.#flushSupervisor(container);
     if (connection === undefined) {
       clock.at(clock.now, () => this.#place(waiter));
       return;
     }
     waiter.visitor.admit(() => {
-      container.keeper.close(connection, "finished", clock.now);
-      this.#flushKeeper(container);
+      container.supervisor.connections.close(connection, "finished", clock.now);
+      this.#flushSupervisor(container);
     });
   }
 
   #deliver(id: string, orders: Orders): void {
     const { clock } = this.#world;
     const container = this.#containers.get(id) ?? this.#create(id, orders);
-    container.keeper.obey(orders, clock.now);
-    this.#flushKeeper(container);
+    container.supervisor.obey(orders, clock.now);
+    this.#flushSupervisor(container);
     clock.at(clock.now, () => {
-      this.#fleet.receive(container.keeper.report(clock.now), clock.now);
+      this.#fleet.receive(container.supervisor.report(clock.now), clock.now);
       this.#flushFleet();
     });
   }
 
   #create(id: string, orders: Orders): Container {
     const { clock } = this.#world;
-    const keeper = Keeper.create(id, orders, LIVENESS, clock.now);
+    const supervisor = ContainerSupervisor.create(id, orders, LIVENESS, clock.now);
     const alarm = new Alarm(clock, () => {
-      keeper.tick(clock.now);
-      this.#flushKeeper(container);
+      supervisor.tick(clock.now);
+      this.#flushSupervisor(container);
     });
-    const container = { id, keeper, alarm, isReady: false };
+    const container = { id, supervisor, alarm, isReady: false };
     this.#containers.set(id, container);
     return container;
   }
 
-  #flushKeeper(container: Container, hasReported = false): void {
-    const { keeper, alarm, id } = container;
-    const { effects } = keeper.takeOutput();
-    for (const effect of effects) this.#actForKeeper(container, effect);
-    if (effects.length === 0) alarm.set(hasReported ? this.#wakeAfterReport(keeper) : keeper.wakeAt);
-    else if (this.#containers.has(id)) this.#flushKeeper(container, effects[0]?.type === "report");
+  #flushSupervisor(container: Container, hasReported = false): void {
+    const { supervisor, alarm, id } = container;
+    const { effects } = supervisor.takeOutput();
+    for (const effect of effects) this.#actForSupervisor(container, effect);
+    if (effects.length === 0) alarm.set(hasReported ? this.#wakeAfterReport(supervisor) : supervisor.wakeAt);
+    else if (this.#containers.has(id)) this.#flushSupervisor(container, effects[0]?.type === "report");
   }
 
-  /** A serving keeper ticks every second only to cut idle streams. There are none here, so it may sleep. */
-  #wakeAfterReport({ record: { phase, orders }, wakeAt }: Keeper): number {
+  /** A serving supervisor ticks every second only to cut idle streams. There are none here, so it may sleep. */
+  #wakeAfterReport({ record: { phase, orders }, wakeAt }: ContainerSupervisor): number {
     const isServing = phase === "ready" && orders.want === "serve";
     return isServing ? this.#world.clock.now + orders.reportDelay * DELAYS_PER_HEARTBEAT : wakeAt;
   }
 
-  #actForKeeper(container: Container, effect: KeeperEffect): void {
+  #actForSupervisor(container: Container, effect: SupervisorEffect): void {
     const { clock, tally, startTime } = this.#world;
-    const { keeper, id } = container;
+    const { supervisor, id } = container;
     switch (effect.type) {
       case "start":
         tally.containerOrdered();
         clock.at(clock.now + startTime, () => this.#becomeReady(container));
         break;
       case "probe":
-        keeper.probed({ ok: true, jobs: 0 }, clock.now);
+        supervisor.probed({ ok: true, jobs: 0 }, clock.now);
         break;
       case "report":
         this.#fleet.receive(effect.report, clock.now);
-        keeper.reported(this.#fleet.ordersFor(id, clock.now), clock.now);
+        supervisor.reported(this.#fleet.ordersFor(id, clock.now), clock.now);
         this.#flushFleet();
         break;
       case "terminate":
       case "destroy":
         tally.containerExited(container.isReady);
-        keeper.exited({ cause: "stopped", code: 0, message: "stopped" }, clock.now);
+        supervisor.exited({ cause: "stopped", code: 0, message: "stopped" }, clock.now);
         break;
       case "erase":
         this.#containers.delete(id);
@@ -191,10 +197,10 @@ class CoreHost {
   }
 
   #becomeReady(container: Container): void {
-    if (container.keeper.record.phase !== "starting") return;
+    if (container.supervisor.record.phase !== "starting") return;
     container.isReady = true;
-    container.keeper.ready(DETAILS, this.#world.clock.now);
+    container.supervisor.ready(DETAILS, this.#world.clock.now);
     this.#world.tally.containerReady();
-    this.#flushKeeper(container);
+    this.#flushSupervisor(container);
   }
 }

@@ -1,6 +1,6 @@
 // The calls between the gateway and the two kinds of object. After a deploy, neighbouring releases make
 // them to each other: add methods and optional fields, and change none.
-import type { Liveness } from "../core/keeper/probes.ts";
+import type { Liveness } from "../core/container/probes.ts";
 import type { Launch, Orders, Pass, Placement, PlacementRequest, Report } from "../core/messages.ts";
 import type { AdminMethod, ProbeResult } from "../protocol/admin.ts";
 import type { Outcome } from "../protocol/errors.ts";

@@ -26,7 +26,7 @@ describe("the container's object is the truth about its load", () => {
   test("a late or repeated report changes nothing", () => {
     const fleet = startFleet({ minContainers: 1 });
     const clients = fleet.burst(3);
-    const old = fleet.object("container-1").call((keeper, now) => keeper.report(now));
+    const old = fleet.object("container-1").call((supervisor, now) => supervisor.report(now));
     fleet.close(clients);
     fleet.coordinator.receive(old);
     fleet.coordinator.receive(old);
@@ -41,7 +41,7 @@ describe("the container's object is the truth about its load", () => {
     const object = fleet.object("container-1");
     const [[connection, client]] = object.clients;
     client.close();
-    object.call((keeper, now) => keeper.close(connection, "again", now));
+    object.call((supervisor, now) => supervisor.connections.close(connection, "again", now));
     fleet.run(2 * SECOND);
     expect(fleet.stats().totalConnections).toBe(1);
     expect(fleet.events("connection.closed")).toHaveLength(1);
@@ -77,7 +77,7 @@ describe("the container's object is the truth about its load", () => {
   test("a WebSocket handshake that the app never answers frees its slot too", () => {
     const fleet = startFleet({ streamIdleTimeout: "30s" });
     const object = fleet.object(fleet.running()[0]);
-    object.call((keeper, now) => keeper.admit({}, "websocket", now));
+    object.call((supervisor, now) => supervisor.connections.admit({}, "websocket", now));
     fleet.run(29 * SECOND);
     expect(fleet.stats().totalConnections).toBe(1);
     fleet.run(3 * SECOND);
@@ -96,18 +96,20 @@ describe("Worker code that uses a container", () => {
   test("keeps it running while it is at work, and can begin its idle time again", () => {
     const fleet = startFleet({ minContainers: 0, scaleDownIdleTime: "1m" });
     const object = fleet.object(fleet.connect("a", "request").container);
-    const work = object.call((keeper, now) => keeper.enter("work", now));
+    const work = object.call((supervisor, now) => supervisor.connections.enter("work", now));
     fleet.run(30 * MINUTE);
-    object.call((keeper, now) => keeper.close(work, "done", now));
+    object.call((supervisor, now) => supervisor.connections.close(work, "done", now));
     fleet.run(50 * SECOND);
-    object.call((keeper, now) => keeper.touch(now));
+    object.call((supervisor, now) => supervisor.connections.touch(now));
     expect(fleet.until(() => fleet.running().length === 0)).toBeGreaterThanOrEqual(MINUTE);
   });
 
   test("does not revive it once it has stopped", () => {
     const fleet = startFleet();
     fleet.platform.exit("container-1", 0);
-    expect(fleet.object("container-1").call((keeper, now) => keeper.enter("work", now))).toBeUndefined();
+    expect(
+      fleet.object("container-1").call((supervisor, now) => supervisor.connections.enter("work", now)),
+    ).toBeUndefined();
   });
 });
 

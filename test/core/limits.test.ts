@@ -25,7 +25,13 @@ test(`${IDS} distinct session ids leave memory and stored rows bounded`, { timeo
       coordinator.place({ session }, undefined, ({ container, ticket }) =>
         fleet
           .object(container)
-          .call((keeper, now) => keeper.close(keeper.admit({ session, ticket }, "http", now), "", now)),
+          .call((supervisor, now) =>
+            supervisor.connections.close(
+              supervisor.connections.admit({ session, ticket }, "http", now),
+              "",
+              now,
+            ),
+          ),
       );
       if (n % 1000 < 999) continue;
       fleet.run(100);
@@ -76,7 +82,9 @@ test("a container that cannot report keeps a bounded backlog", () => {
   fleet.connect("a");
   fleet.coordinator.isAway = true;
   for (let n = 0; n < 1000; n++) fleet.close([fleet.connect("a")]);
-  expect(fleet.object("container-1").call((keeper, now) => keeper.report(now)).activity).toHaveLength(500);
+  expect(fleet.object("container-1").call((supervisor, now) => supervisor.report(now)).activity).toHaveLength(
+    500,
+  );
 });
 
 test("a fleet has a limited number of schedules, and one of the same name is replaced", () => {

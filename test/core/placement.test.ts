@@ -50,7 +50,7 @@ describe("placing reserves a slot", () => {
     const fleet = startFleet();
     const pass = { session: "late", ticket: { id: 1, expiresAt: fleet.now } };
     expect(
-      fleet.object("container-1").call((keeper, now) => keeper.admit(pass, "http", now)),
+      fleet.object("container-1").call((supervisor, now) => supervisor.connections.admit(pass, "http", now)),
     ).toBeUndefined();
   });
 });

@@ -180,16 +180,20 @@ test("a cookie that was handed out just before a drain still finds its container
 
 test("a container keeps a bounded number of idle sessions, and ends the longest unused", () => {
   const fleet = startFleet({ minContainers: 1, maxConnectionsPerContainer: 10_000, sessionOverflow: 1 });
-  const keeper = fleet.object("container-1").core;
+  const supervisor = fleet.object("container-1").core;
   const keys = Array.from({ length: LIMITS.idleStickySessions + 1 }, (_, n) =>
     stickyKey("cookie", `${n}`.padStart(32, "0")),
   );
   for (const session of keys) {
     const pass = { session, sticky: [session], cookieIssuedAt: fleet.now };
-    keeper.close(keeper.admit(pass, "http", fleet.now), "finished", fleet.now);
+    supervisor.connections.close(
+      supervisor.connections.admit(pass, "http", fleet.now),
+      "finished",
+      fleet.now,
+    );
   }
-  expect(keeper.takeOutput().sticky.filter(([, row]) => row === null)).toEqual([[keys[0], null]]);
-  expect(keeper.report(fleet.now).sticky?.sessions).toBe(LIMITS.idleStickySessions);
+  expect(supervisor.takeOutput().sticky.filter(([, row]) => row === null)).toEqual([[keys[0], null]]);
+  expect(supervisor.report(fleet.now).sticky?.sessions).toBe(LIMITS.idleStickySessions);
 });
 
 test("no session id that a client gives is a sticky session's key, and no two become the same", () => {

@@ -1,6 +1,6 @@
 // Where a version of the app listens, and how to ask whether it lives. A container keeps the contract that
 // it was started with, because a deploy that changes the class must not make old containers look dead.
-import { DEFAULT_LIVENESS, type Liveness } from "../../core/keeper/probes.ts";
+import { DEFAULT_LIVENESS, type Liveness } from "../../core/container/probes.ts";
 import { HOUR, SECOND } from "../../protocol/duration.ts";
 import { FleetError, quote } from "../../protocol/errors.ts";
 import { readHeaderRecord } from "../../protocol/headers.ts";

@@ -1,5 +1,5 @@
 // Who gets in to a container: requests from the gateway by their pass, and the Worker's own code freely.
-import type { Connection } from "../../core/keeper/ledger.ts";
+import type { Connection } from "../../core/container/load-tracker.ts";
 import type { Pass } from "../../core/messages.ts";
 import { CONTAINER_HEADER } from "../../protocol/admin.ts";
 import { SECOND } from "../../protocol/duration.ts";
@@ -127,8 +127,8 @@ export class Door {
   }
 
   #admit(pass: Pass | undefined, kind: Connection["kind"]): Slot | undefined {
-    const connection = this.#host.use((keeper, now) =>
-      pass ? keeper.admit(pass, kind, now) : keeper.enter(kind, now),
+    const connection = this.#host.use((supervisor, now) =>
+      pass ? supervisor.connections.admit(pass, kind, now) : supervisor.connections.enter(kind, now),
     );
     return connection && new Slot(this.#host, connection);
   }

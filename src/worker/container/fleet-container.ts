@@ -123,7 +123,7 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
 
   /** Begins the container's idle time again. */
   renewActivityTimeout(): void {
-    this.#host.use((keeper, now) => keeper.touch(now));
+    this.#host.use((supervisor, now) => supervisor.connections.touch(now));
   }
 
   async getState(): Promise<ContainerStatus> {

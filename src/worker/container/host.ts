@@ -1,6 +1,6 @@
-import { Keeper } from "../../core/keeper/keeper.ts";
-import type { Connection } from "../../core/keeper/ledger.ts";
-import type { KeeperEffect, KeeperRecord } from "../../core/keeper/record.ts";
+import type { Connection, CutReason } from "../../core/container/load-tracker.ts";
+import type { SupervisorEffect, SupervisorRecord } from "../../core/container/record.ts";
+import { ContainerSupervisor } from "../../core/container/supervisor.ts";
 import type { Exit, Orders, Report, Version } from "../../core/messages.ts";
 import { MINUTE, SECOND } from "../../protocol/duration.ts";
 import { messageOf } from "../../protocol/errors.ts";
@@ -17,7 +17,6 @@ import { Announcements } from "./issued-ids.ts";
 import { probeLiveness } from "./probing.ts";
 import { loadRecord, loadSticky, type StoredContainer, saveRecord, saveSticky } from "./record.ts";
 import { Runtime } from "./runtime.ts";
-import type { CutReason } from "./slot.ts";
 import { Startup } from "./startup.ts";
 import { type ScheduledTask, Tasks } from "./tasks.ts";
 
@@ -27,7 +26,7 @@ const REPORT_TIMEOUT = 5 * SECOND;
 const QUIET_BEFORE_RESTART = 2 * SECOND;
 const STATUSES = { starting: "running", ready: "healthy", stopping: "stopping", stopped: "stopped" } as const;
 
-/** Runs the core's `Keeper` in a Durable Object: gives it the time, stores its record, and acts for it. */
+/** Runs the core's `ContainerSupervisor` in a Durable Object: gives it the time, stores its record, and acts for it. */
 export class ContainerHost {
   readonly fields: Fields;
   readonly env: Env;
@@ -44,10 +43,10 @@ export class ContainerHost {
   readonly #hooks: Hooks;
   readonly #startup: Startup;
   /** There is none before the first orders, nor after the storage is erased. */
-  #keeper: Keeper | undefined;
+  #supervisor: ContainerSupervisor | undefined;
   #definition: Definition | undefined;
   #stored: StoredContainer | undefined;
-  #phase: KeeperRecord["phase"] | undefined;
+  #phase: SupervisorRecord["phase"] | undefined;
 
   constructor(fields: Fields, ctx: DurableObjectState, env: Env) {
     this.fields = fields;
@@ -58,7 +57,7 @@ export class ContainerHost {
     this.contract = this.#stored?.contract ?? NO_CONTRACT;
     this.#hooks = new Hooks(fields);
     this.runtime = new Runtime(fields, ctx, env, (exit) =>
-      this.use((keeper, now) => keeper.exited(exit, now)),
+      this.use((supervisor, now) => supervisor.exited(exit, now)),
     );
     this.#startup = new Startup(fields, this.runtime);
     this.tasks = new Tasks(ctx.storage.kv, fields);
@@ -75,7 +74,8 @@ export class ContainerHost {
   }
 
   get status(): ContainerStatus {
-    const exitCode = this.#phase === "stopped" ? (this.#keeper?.record.exit?.code ?? undefined) : undefined;
+    const exitCode =
+      this.#phase === "stopped" ? (this.#supervisor?.record.exit?.code ?? undefined) : undefined;
     const lastChange = this.#stored?.changedAt ?? 0;
     if (exitCode !== undefined) return { status: "stopped_with_code", lastChange, exitCode };
     return { status: STATUSES[this.#phase ?? "stopped"], lastChange };
@@ -86,7 +86,13 @@ export class ContainerHost {
     if (this.#stored === undefined) return;
     const record = this.#stored.keeper;
     const sticky = loadSticky(this.#ctx.storage.kv);
-    this.#keeper = new Keeper(this.fields.containerId, record, this.contract.liveness, Date.now(), sticky);
+    this.#supervisor = new ContainerSupervisor(
+      this.fields.containerId,
+      record,
+      this.contract.liveness,
+      Date.now(),
+      sticky,
+    );
     if (this.runtime.isRunning) {
       this.runtime.watch();
       this.#hooks.run(() => this.runtime.intercept());
@@ -94,23 +100,28 @@ export class ContainerHost {
       else this.#startup.surveySoon();
     }
     const gone: Exit = { cause: "vanished", code: null, message: "it was gone when its object restarted" };
-    this.use((keeper, now) => this.runtime.isRunning || keeper.exited(gone, now));
+    this.use((supervisor, now) => this.runtime.isRunning || supervisor.exited(gone, now));
   }
 
   obey(orders: Orders): Report | undefined {
-    if (this.#keeper === undefined) {
+    if (this.#supervisor === undefined) {
       this.contract = (orders.start?.launch as DescribedLaunch | undefined)?.contract ?? NO_CONTRACT;
-      this.#keeper = Keeper.create(this.fields.containerId, orders, this.contract.liveness, Date.now());
+      this.#supervisor = ContainerSupervisor.create(
+        this.fields.containerId,
+        orders,
+        this.contract.liveness,
+        Date.now(),
+      );
       // An object's calls inherit the depth of the last call to it, which the platform limits. Without an
       // alarm to begin afresh, each container would be two calls deeper than the one that it replaces.
       this.waker.setAlarm(Date.now() + SECOND);
     }
-    this.use((keeper, now) => keeper.obey(orders, now));
+    this.use((supervisor, now) => supervisor.obey(orders, now));
     return this.report();
   }
 
   report(): Report | undefined {
-    return this.use((keeper, now) => this.#annotated(keeper.report(now)));
+    return this.use((supervisor, now) => this.#annotated(supervisor.report(now)));
   }
 
   schedule<T>(when: Date | number, callback: string, payload: T): ScheduledTask<T> {
@@ -121,38 +132,38 @@ export class ContainerHost {
 
   /** This runs for every message and chunk, and nothing follows from it. */
   moved(connection: Connection, from: "app" | "client"): void {
-    this.#keeper?.moved(connection, from, Date.now());
+    this.#supervisor?.connections.moved(connection, from, Date.now());
   }
 
-  /** Calls the keeper, if there is one, and carries out what follows. */
-  use<T>(call: (keeper: Keeper, now: number) => T): T | undefined {
-    const keeper = this.#keeper;
-    if (keeper === undefined) return undefined;
+  /** Calls the supervisor, if there is one, and carries out what follows. */
+  use<T>(call: (supervisor: ContainerSupervisor, now: number) => T): T | undefined {
+    const supervisor = this.#supervisor;
+    if (supervisor === undefined) return undefined;
     const now = Date.now();
-    const result = call(keeper, now);
-    const { record, sticky, effects } = keeper.takeOutput();
+    const result = call(supervisor, now);
+    const { record, sticky, effects } = supervisor.takeOutput();
     saveSticky(this.#ctx.storage.kv, sticky);
     if (record) this.#save(record, now);
     for (const effect of effects) void this.#perform(effect);
-    this.waker.wakeAt(Math.min(this.#keeper?.wakeAt ?? Infinity, this.tasks.dueAt), now);
+    this.waker.wakeAt(Math.min(this.#supervisor?.wakeAt ?? Infinity, this.tasks.dueAt), now);
     return result;
   }
 
   #tick(): void {
     for (const task of this.tasks.takeDue(Date.now())) this.#hooks.run(task);
-    this.use((keeper, now) => keeper.tick(now));
+    this.use((supervisor, now) => supervisor.tick(now));
   }
 
-  #save(keeper: KeeperRecord, now: number): void {
-    const changedAt = keeper.phase === this.#phase ? (this.#stored?.changedAt ?? now) : now;
-    this.#phase = keeper.phase;
-    this.#stored = { ...this.#stored, keeper, contract: this.contract, changedAt };
+  #save(record: SupervisorRecord, now: number): void {
+    const changedAt = record.phase === this.#phase ? (this.#stored?.changedAt ?? now) : now;
+    this.#phase = record.phase;
+    this.#stored = { ...this.#stored, keeper: record, contract: this.contract, changedAt };
     saveRecord(this.#ctx.storage.kv, this.#stored);
-    if (keeper.phase !== "starting") this.#startup.end();
+    if (record.phase !== "starting") this.#startup.end();
   }
 
   /** Async, so that one effect that throws does not cost the others. */
-  async #perform(effect: KeeperEffect): Promise<void> {
+  async #perform(effect: SupervisorEffect): Promise<void> {
     switch (effect.type) {
       case "start":
         return this.#start(effect.version);
@@ -185,24 +196,24 @@ export class ContainerHost {
       await this.#startup.becomeReady(this.contract);
       const { image = null, instance = null, labels } = launch ?? { ...this.fields, image: null };
       const details = { image, instance, labels, location: this.definition.locationHint ?? null };
-      this.use((keeper, now) => keeper.ready(details, now));
+      this.use((supervisor, now) => supervisor.ready(details, now));
       this.#startup.surveySoon();
     } catch (error) {
       const cause = exitFrom(error).cause === "refused" ? "refused" : "never-ready";
-      this.use((keeper, now) => keeper.fail(cause, `its start failed: ${messageOf(error)}`, now));
+      this.use((supervisor, now) => supervisor.fail(cause, `its start failed: ${messageOf(error)}`, now));
     }
   }
 
   async #probe(): Promise<void> {
     const outcome = await probeLiveness(this.contract, (port) => this.runtime.client(port));
-    this.use((keeper, now) => keeper.probed(outcome, now));
+    this.use((supervisor, now) => supervisor.probed(outcome, now));
   }
 
   async #send(report: Report): Promise<void> {
     const deliver = async (): ReturnType<CoordinatorApi["report"]> =>
       withTimeout(coordinatorOf(this.env, this.definition).report(report), REPORT_TIMEOUT);
     const answer = await deliver().catch(() => undefined);
-    this.use((keeper, now) => keeper.reported(answer?.orders, now));
+    this.use((supervisor, now) => supervisor.reported(answer?.orders, now));
     const versions = { own: workerVersionOf(this.env), peer: answer?.workerVersion ?? null };
     const wasQuiet = report.jobs > 0 || report.at - (report.idleSince ?? report.at) >= QUIET_BEFORE_RESTART;
     await restartIfBehind(
@@ -223,11 +234,11 @@ export class ContainerHost {
     };
   }
 
-  /** The keeper asks again each second, for as long as this declines. */
+  /** The supervisor asks again each second, for as long as this declines. */
   async #erase(): Promise<void> {
     if (this.runtime.isRunning) return this.runtime.destroy();
     if (this.#hooks.isBusy) return;
-    this.#keeper = undefined;
+    this.#supervisor = undefined;
     this.#stored = undefined;
     this.tasks.remove();
     return this.#ctx.storage.deleteAll();

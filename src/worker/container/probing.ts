@@ -1,5 +1,5 @@
 // Asking a running app whether it is alive, and how many jobs it has.
-import type { ProbeOutcome } from "../../core/keeper/probes.ts";
+import type { ProbeOutcome } from "../../core/container/probes.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import { messageOf } from "../../protocol/errors.ts";
 import { count } from "../../protocol/values.ts";

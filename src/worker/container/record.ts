@@ -1,5 +1,5 @@
-import type { KeeperOutput, KeeperRecord } from "../../core/keeper/record.ts";
-import type { StickyRecord } from "../../core/keeper/sticky-sessions.ts";
+import type { SupervisorOutput, SupervisorRecord } from "../../core/container/record.ts";
+import type { StickyRecord } from "../../core/container/sticky-sessions.ts";
 import { FleetError } from "../../protocol/errors.ts";
 import type { Contract } from "../wire.ts";
 
@@ -9,7 +9,8 @@ const STICKY_PREFIX = "fleet:sticky:";
 const FORMAT = 1;
 
 export interface StoredContainer {
-  keeper: KeeperRecord;
+  /** The name is part of the stored format. */
+  keeper: SupervisorRecord;
   contract: Contract;
   /** When its phase last changed. */
   changedAt: number;
@@ -37,7 +38,7 @@ export function loadSticky(kv: SyncKvStorage): [string, StickyRecord][] {
   return Array.from(rows, ([key, record]) => [key.slice(STICKY_PREFIX.length), record]);
 }
 
-export function saveSticky(kv: SyncKvStorage, changes: KeeperOutput["sticky"]): void {
+export function saveSticky(kv: SyncKvStorage, changes: SupervisorOutput["sticky"]): void {
   for (const [key, record] of changes) {
     if (record === null) kv.delete(STICKY_PREFIX + key);
     else kv.put(STICKY_PREFIX + key, record);

@@ -1,8 +1,8 @@
-import { Keeper } from "../../../src/core/keeper/keeper.ts";
-import type { Connection } from "../../../src/core/keeper/ledger.ts";
-import { DEFAULT_LIVENESS } from "../../../src/core/keeper/probes.ts";
-import type { KeeperEffect, KeeperOutput } from "../../../src/core/keeper/record.ts";
-import type { StickyRecord } from "../../../src/core/keeper/sticky-sessions.ts";
+import type { Connection } from "../../../src/core/container/load-tracker.ts";
+import { DEFAULT_LIVENESS } from "../../../src/core/container/probes.ts";
+import type { SupervisorEffect, SupervisorOutput } from "../../../src/core/container/record.ts";
+import type { StickyRecord } from "../../../src/core/container/sticky-sessions.ts";
+import { ContainerSupervisor } from "../../../src/core/container/supervisor.ts";
 import type { Exit, Orders, Pass, Report } from "../../../src/core/messages.ts";
 import { stickyKey } from "../../../src/core/sticky.ts";
 import { Durable } from "./durable.ts";
@@ -15,8 +15,8 @@ const READINESS_INTERVAL = 250;
 const APP_LATENCY = 5;
 const ANNOUNCE_TIMEOUT = 5000;
 
-/** Hosts the real `Keeper`, and keeps its own books for the invariants to go by. */
-export class ContainerObject extends Durable<Keeper, KeeperOutput> {
+/** Hosts the real `ContainerSupervisor`, and keeps its own books for the invariants to go by. */
+export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutput> {
   readonly id: string;
   row: string | undefined;
   readonly stickyRows = new Map<string, StickyRecord>();
@@ -42,19 +42,24 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
   }
 
   obey(orders: Orders) {
-    if (this.row === undefined) this.core = Keeper.create(this.id, orders, DEFAULT_LIVENESS, this.now);
-    return this.call((keeper, now) => {
-      keeper.obey(orders, now);
-      return keeper.report(now);
+    if (this.row === undefined)
+      this.core = ContainerSupervisor.create(this.id, orders, DEFAULT_LIVENESS, this.now);
+    return this.call((supervisor, now) => {
+      supervisor.obey(orders, now);
+      return supervisor.report(now);
     });
   }
 
   /** Takes the client, or gives `refused` its report. An object with no record has none. */
   serve(client: Client, pass: Pass, refused: (report?: Report) => void) {
     if (this.row === undefined) return refused();
-    const outcome = this.call((keeper, now) => {
-      const connection = keeper.admit(pass, client.kind === "websocket" ? "websocket" : "http", now);
-      return connection ? { connection } : { report: keeper.report(now) };
+    const outcome = this.call((supervisor, now) => {
+      const connection = supervisor.connections.admit(
+        pass,
+        client.kind === "websocket" ? "websocket" : "http",
+        now,
+      );
+      return connection ? { connection } : { report: supervisor.report(now) };
     });
     if (outcome === undefined) client.end("failed");
     else if (outcome.connection) this.#open(client, outcome.connection, pass);
@@ -64,7 +69,7 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
   /** The platform's `monitor()`. It does not wake an object that has restarted. */
   exited(exit: Exit) {
     for (const connection of [...this.clients.keys()]) this.#close(connection, "severed");
-    if (this.core) this.call((keeper, now) => keeper.exited(exit, now));
+    if (this.core) this.call((supervisor, now) => supervisor.exited(exit, now));
   }
 
   override restart() {
@@ -77,14 +82,20 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
 
   protected load() {
     if (this.row === undefined) return undefined;
-    const keeper = new Keeper(this.id, JSON.parse(this.row), DEFAULT_LIVENESS, this.now, this.stickyRows);
-    this.core = keeper;
-    if (!this.process) keeper.exited({ cause: "vanished", code: null, message: "it was gone" }, this.now);
-    else if (keeper.record.phase === "starting") this.#awaitReadiness();
-    return keeper;
+    const supervisor = new ContainerSupervisor(
+      this.id,
+      JSON.parse(this.row),
+      DEFAULT_LIVENESS,
+      this.now,
+      this.stickyRows,
+    );
+    this.core = supervisor;
+    if (!this.process) supervisor.exited({ cause: "vanished", code: null, message: "it was gone" }, this.now);
+    else if (supervisor.record.phase === "starting") this.#awaitReadiness();
+    return supervisor;
   }
 
-  protected store({ record, sticky }: KeeperOutput) {
+  protected store({ record, sticky }: SupervisorOutput) {
     if (record) this.row = JSON.stringify(record);
     this.writes += Number(record !== undefined) + sticky.length;
     for (const [key, row] of sticky) {
@@ -93,7 +104,7 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
     }
   }
 
-  protected perform(effect: KeeperEffect) {
+  protected perform(effect: SupervisorEffect) {
     const { platform } = this.world;
     switch (effect.type) {
       case "start":
@@ -140,7 +151,7 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
     if (!client.extras.isPreflight) this.sessionsServed.add(client.session);
     client.opened(this.id, {
       close: () => this.#close(connection, "closed"),
-      move: () => this.call((keeper, now) => keeper.moved(connection, "app", now)),
+      move: () => this.call((supervisor, now) => supervisor.connections.moved(connection, "app", now)),
     });
     this.later(APP_LATENCY, () => this.#issue(client, connection, pass));
   }
@@ -154,7 +165,7 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
     const known = client.key !== undefined && this.stickyRows.has(client.key) ? client.key : undefined;
     if (known && isLast && user.kind === "app") {
       world.endedSessions.add(known);
-      this.call((keeper) => keeper.ending(connection, known));
+      this.call((supervisor) => supervisor.connections.ending(connection, known));
     }
     if (known || !pass.sticky || (user.kind === "cookie" && !pass.getsCookie)) return answer();
 
@@ -167,7 +178,9 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
     client.key = key;
     this.#noteUse(client);
     this.#announcing.set(key, leave);
-    const mustWait = user.kind === "app" && this.call((keeper, now) => keeper.issued(connection, key, now));
+    const mustWait =
+      user.kind === "app" &&
+      this.call((supervisor, now) => supervisor.connections.issued(connection, key, now));
     if (mustWait) this.later(ANNOUNCE_TIMEOUT, () => leave(false));
     else leave(user.kind === "app");
   }
@@ -188,7 +201,7 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
     }
     client.answer = answer;
     client.movedAt = this.world.clock.now;
-    this.call((keeper, now) => keeper.answered(connection, answer, APP_LATENCY, now));
+    this.call((supervisor, now) => supervisor.connections.answered(connection, answer, APP_LATENCY, now));
     if (answer !== usual || client.kind === "request" || client.kind === "job")
       this.#close(connection, "closed");
   }
@@ -197,7 +210,8 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
     const client = this.clients.get(connection);
     if (client && connection.sticky) this.#noteUse(client);
     client?.end(how);
-    if (this.clients.delete(connection)) this.call((keeper, now) => keeper.close(connection, how, now));
+    if (this.clients.delete(connection))
+      this.call((supervisor, now) => supervisor.connections.close(connection, how, now));
   }
 
   #awaitReadiness() {
@@ -211,7 +225,7 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
         location: "fra",
         labels: { image: process.image },
       };
-      this.call((keeper, now) => keeper.ready(details, now));
+      this.call((supervisor, now) => supervisor.ready(details, now));
     });
   }
 
@@ -225,7 +239,7 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
         : ({ ok: true, jobs: process.jobs } as const);
     this.later(hangs ? DEFAULT_LIVENESS.timeout : 4 * APP_LATENCY, () => {
       this.missedProbes = outcome.ok ? 0 : this.missedProbes + 1;
-      this.call((keeper, now) => keeper.probed(outcome, now));
+      this.call((supervisor, now) => supervisor.probed(outcome, now));
     });
   }
 
@@ -236,7 +250,7 @@ export class ContainerObject extends Durable<Keeper, KeeperOutput> {
     const finish = (orders?: Orders) => {
       if (hasReturned || this.core !== core) return;
       hasReturned = true;
-      this.call((keeper, now) => keeper.reported(orders, now));
+      this.call((supervisor, now) => supervisor.reported(orders, now));
     };
     network.post(this.id, () => {
       const orders = coordinator.receive(report);

@@ -1,9 +1,10 @@
 // What must hold at every step. Each is checked at the steps that could break it, against the world's own
 // books and not the core's.
+
+import type { Connection } from "../../../src/core/container/load-tracker.ts";
+import { DEFAULT_LIVENESS } from "../../../src/core/container/probes.ts";
+import { STICKY_GRACE } from "../../../src/core/container/sticky-sessions.ts";
 import { configure } from "../../../src/core/fleet/configuration.ts";
-import type { Connection } from "../../../src/core/keeper/ledger.ts";
-import { DEFAULT_LIVENESS } from "../../../src/core/keeper/probes.ts";
-import { STICKY_GRACE } from "../../../src/core/keeper/sticky-sessions.ts";
 import type { ContainerObject } from "./container.ts";
 import type { Client } from "./gateway.ts";
 import type { World } from "./world.ts";

@@ -17,7 +17,7 @@ export interface WorldOptions {
   skew?: number;
 }
 
-/** The real `Fleet` and real `Keeper`s, with everything around them simulated. */
+/** The real `Fleet` and real `ContainerSupervisor`s, with everything around them simulated. */
 export class World {
   readonly clock: Clock;
   readonly network: Network;

@@ -1,9 +1,9 @@
 import type { Details, Exit, Orders, Report, Version } from "../messages.ts";
-import type { Connection, Jobs } from "./ledger.ts";
+import type { Connection, CutReason, Jobs } from "./load-tracker.ts";
 import type { StickyRecord } from "./sticky-sessions.ts";
 
 /** What a container's object stores. It is written when one of these changes, never for a request. */
-export interface KeeperRecord {
+export interface SupervisorRecord {
   phase: "starting" | "ready" | "stopping" | "stopped";
   orders: Orders;
   startedAt: number;
@@ -18,14 +18,14 @@ export interface KeeperRecord {
   reservedSeq: number;
 }
 
-export type KeeperEffect =
+export type SupervisorEffect =
   /** Start the container, check its readiness, and call `ready` or `exited`. */
   | { type: "start"; version: Version }
   /** Probe the app and call `probed`. */
   | { type: "probe" }
   /** Send it, and call `reported` whether it arrives or not. */
   | { type: "report"; report: Report }
-  | { type: "cut"; connection: Connection; why: "forced" | "idle" | "dead" }
+  | { type: "cut"; connection: Connection; why: CutReason }
   /** The coordinator knows these sticky sessions now, so their ids may be given to clients. */
   | { type: "announced"; keys: string[] }
   | { type: "terminate" }
@@ -36,13 +36,13 @@ export type KeeperEffect =
   | { type: "erase" };
 
 /** Store `record` and `sticky` before acting on any of the effects. Null deletes a row. */
-export interface KeeperOutput {
-  record: KeeperRecord | undefined;
+export interface SupervisorOutput {
+  record: SupervisorRecord | undefined;
   sticky: [key: string, record: StickyRecord | null][];
-  effects: KeeperEffect[];
+  effects: SupervisorEffect[];
 }
 
-export function newKeeperRecord(orders: Orders, isStarting: boolean, now: number): KeeperRecord {
+export function newSupervisorRecord(orders: Orders, isStarting: boolean, now: number): SupervisorRecord {
   return {
     phase: isStarting ? "starting" : "stopped",
     orders: { ...orders, start: undefined },

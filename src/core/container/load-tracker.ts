@@ -4,8 +4,10 @@ import { isStickyKey } from "../sticky.ts";
 import type { StickySessions } from "./sticky-sessions.ts";
 
 /** How long an idle session may come back without asking the coordinator. */
-const HOLD_TIME = 30 * SECOND;
-const MOST_IDLE_HOLDS = 1000;
+const SESSION_LEASE = 30 * SECOND;
+const MOST_LEASES = 1000;
+
+export type CutReason = "forced" | "idle" | "dead";
 
 export interface Connection {
   /** `work` is Worker code that is using the container, such as an `exec`. */
@@ -29,13 +31,13 @@ export interface Jobs {
   sessions: string[];
 }
 
-/** One container's load, counted where it happens, and the sessions that it holds. */
-export class Ledger {
+/** One container's load, counted where it happens, and the sessions that it admits without a ticket. */
+export class LoadTracker {
   readonly connections = new Set<Connection>();
   readonly sticky: StickySessions;
   idleSince: number | null;
   readonly #open = new Map<string, number>();
-  /** Idle sessions that are still held, oldest first. */
+  /** Idle sessions that still have a lease, oldest first. */
   readonly #idle = new Map<string, number>();
   #jobs: Jobs;
 
@@ -63,7 +65,7 @@ export class Ledger {
     return this.#open.has(session) || this.#jobs.sessions.includes(session) || this.sticky.isOwner(session);
   }
 
-  holds(session: string): boolean {
+  hasLease(session: string): boolean {
     return this.isOpen(session) || this.#idle.has(session);
   }
 
@@ -125,27 +127,27 @@ export class Ledger {
   }
 
   /** Gives up an idle session, so that the coordinator may move it. */
-  letGo(session: string): void {
+  endLease(session: string): void {
     this.#idle.delete(session);
   }
 
-  letGoOfIdle(now: number, sessionTtl: number): void {
+  expireLeases(now: number, sessionTtl: number): void {
     for (const [session, since] of this.#idle) {
-      if (now - since < Math.min(HOLD_TIME, sessionTtl)) return;
+      if (now - since < Math.min(SESSION_LEASE, sessionTtl)) return;
       this.#idle.delete(session);
     }
   }
 
   sessions(): Report["sessions"] {
-    const held: Report["sessions"] = [...this.#idle, ...this.sticky.list()];
+    const listed: Report["sessions"] = [...this.#idle, ...this.sticky.list()];
     const open = new Set([...this.#open.keys(), ...this.#jobs.sessions, ...this.sticky.owners()]);
-    for (const session of open) held.push([session, null]);
-    return held;
+    for (const session of open) listed.push([session, null]);
+    return listed;
   }
 
   #rest(session: string, now: number): void {
     if (this.isOpen(session)) return;
     this.#idle.set(session, now);
-    if (this.#idle.size > MOST_IDLE_HOLDS) this.#idle.delete(this.#idle.keys().next().value as string);
+    if (this.#idle.size > MOST_LEASES) this.#idle.delete(this.#idle.keys().next().value as string);
   }
 }
