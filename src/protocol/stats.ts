@@ -109,6 +109,22 @@ export interface WarmHold {
   until: number;
 }
 
+export interface Problem {
+  /**
+   * `setting_ignored`, `settings_conflict`: a value is wrong, or contradicts another.
+   * `class_field_ignored`: part of the container class has no effect.
+   * `class_unusable`: no container can be started from this Worker version's class.
+   * `deploy_under_way`: the class cannot be read until a deploy has reached every Durable Object.
+   */
+  code:
+    | "setting_ignored"
+    | "settings_conflict"
+    | "class_field_ignored"
+    | "class_unusable"
+    | "deploy_under_way";
+  message: string;
+}
+
 export interface FleetStats {
   fleet: string;
   /** Every fleet of this Worker. */
@@ -154,6 +170,8 @@ export interface FleetStats {
   maxInstances: number | null;
   /** Settings that were ignored or overruled, and why. */
   warnings: string[];
+  /** The same warnings, each with a code for programs. A fleet on an older release leaves it out. */
+  problems?: Problem[];
   hold: WarmHold | null;
   schedules: ScheduleStats[];
 

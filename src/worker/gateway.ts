@@ -58,7 +58,7 @@ export class Gateway {
       const headers = headersForApp(request, url, env, this.#definition);
       restoreAcceptEncoding(headers, request);
       this.#sessions.cookie?.removeFrom(headers, url);
-      const init = { headers, body: await heldBody(request), redirect: "manual" };
+      const init = { headers, body: await bufferedBody(request), redirect: "manual" };
       const send = this.#sender(env, request, url, init, port === undefined ? port : readPort(port));
       const response = await this.#route(env, affinity, send);
       if (affinity.isPreflight) this.#preflights.remember(request, response);
@@ -96,10 +96,10 @@ export class Gateway {
     const seal = this.#seal;
     const isStream = request.body !== null && init.body === undefined;
     return async (container, pass, id) => {
-      const held = isStream ? await container.fleetHold(pass).catch(asRefusal) : pass;
-      if ("refused" in held) return held;
+      const reserved = isStream ? await container.fleetHold(pass).catch(asRefusal) : pass;
+      if ("refused" in reserved) return reserved;
       const setCookie = pass.getsCookie ? await this.#sessions?.cookie?.issue(url, id) : undefined;
-      const envelope = { ...pass, ...held, seal, port, setCookie };
+      const envelope = { ...pass, ...reserved, seal, port, setCookie };
       init.headers.set(ENVELOPE_HEADER, headerJson(envelope satisfies Envelope));
       let response: Response;
       try {
@@ -143,8 +143,8 @@ export class Gateway {
   }
 }
 
-/** A small body is held, so that it can be sent elsewhere after a refusal. Any other goes on as a stream. */
-async function heldBody(request: Request): Promise<ArrayBuffer | undefined> {
+/** A small body is buffered, so that it can be sent elsewhere after a refusal. Any other goes on as a stream. */
+async function bufferedBody(request: Request): Promise<ArrayBuffer | undefined> {
   const isSmall = request.body !== null && (declaredLength(request.headers) ?? Infinity) <= SMALL_BODY;
   return isSmall && !isGetWithBody(request) ? request.arrayBuffer() : undefined;
 }

@@ -1,9 +1,9 @@
 export { FleetError } from "../protocol/errors.ts";
 export type { RoutingMode, SettingsInput } from "../protocol/settings.ts";
 export type { ContainerStats, FleetStats, InstanceSize } from "../protocol/stats.ts";
-export type { LivenessOptions } from "./container/contract.ts";
-export { type ContainerStatus, FleetContainer, type StopParams } from "./container/fleet-container.ts";
-export { isHealthy, portResponding, type ReadinessCheck } from "./container/readiness.ts";
+export type { ContainerStatus, LivenessOptions, StopParams } from "./container/fields.ts";
+export { FleetContainer, type ReadinessCheck } from "./container/fleet-container.ts";
+export { isHealthy, portResponding } from "./container/readiness.ts";
 export type { ScheduledTask } from "./container/tasks.ts";
 export { FleetCoordinator } from "./coordinator/fleet-coordinator.ts";
 export { createFleet, type Fleet } from "./create-fleet.ts";

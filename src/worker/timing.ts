@@ -11,7 +11,7 @@ export async function withTimeout<T>(work: Promise<T>, limit: number): Promise<T
 }
 
 /** An alarm that is this late counts as lost. */
-const ALARM_PATIENCE = 5 * SECOND;
+const ALARM_TIMEOUT = 5 * SECOND;
 
 /**
  * Wakes an object when it has something to do. Every alarm is a billed write, so a timer does the near
@@ -41,7 +41,7 @@ export class Waker {
     const alarmAt = isNear ? now + this.#alarmInterval : at;
     const armed = this.#alarmAt;
     const isGood = isNear
-      ? armed !== undefined && armed <= alarmAt && now < armed + ALARM_PATIENCE
+      ? armed !== undefined && armed <= alarmAt && now < armed + ALARM_TIMEOUT
       : armed === alarmAt;
     if (!isGood) this.setAlarm(alarmAt);
   }

@@ -90,7 +90,7 @@ export function declaredLength(headers: Headers): number | undefined {
   return length !== null && /^\d+$/.test(length) ? Number(length) : undefined;
 }
 
-/** A body up to this long is cheaper to hold than to stream. */
+/** A body up to this long is cheaper to buffer than to stream. */
 export const SMALL_BODY = 64 * 1024;
 
 /**

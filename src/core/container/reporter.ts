@@ -20,7 +20,7 @@ export class Reporter {
   /** Both are repeated until a report that carried them is acknowledged. */
   #tickets: { id: number; seq: number }[] = [];
   #activity: Activity[] = [];
-  #news: "none" | "routine" | "urgent" = "urgent";
+  #pending: "none" | "routine" | "urgent" = "urgent";
   #sentAt: number;
   #inFlight = false;
   #failures = 0;
@@ -31,8 +31,8 @@ export class Reporter {
   }
 
   note(isUrgent: boolean): void {
-    if (isUrgent) this.#news = "urgent";
-    else if (this.#news === "none") this.#news = "routine";
+    if (isUrgent) this.#pending = "urgent";
+    else if (this.#pending === "none") this.#pending = "routine";
   }
 
   noteTicket(id: number): void {
@@ -66,15 +66,15 @@ export class Reporter {
     const hasRoomAgain = load < rules.maxConnections && this.#reportedLoad >= rules.maxConnections;
     const isAwaited = load < this.#reportedLoad && (queueing || want !== "serve" || hasRoomAgain);
     // A short gap gathers a burst into one report.
-    if (isAwaited || this.#news === "urgent") return this.#sentAt + reportDelay / 50;
-    return this.#sentAt + reportDelay * (this.#news === "routine" ? 1 : DELAYS_PER_HEARTBEAT);
+    if (isAwaited || this.#pending === "urgent") return this.#sentAt + reportDelay / 50;
+    return this.#sentAt + reportDelay * (this.#pending === "routine" ? 1 : DELAYS_PER_HEARTBEAT);
   }
 
   sent(load: number, now: number): void {
     this.#reportedLoad = load;
     this.#sentAt = now;
     this.#inFlight = true;
-    this.#news = "none";
+    this.#pending = "none";
   }
 
   returned(wasDelivered: boolean): void {

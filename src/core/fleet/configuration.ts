@@ -6,6 +6,7 @@ import {
   resolveSettings,
   type Settings,
 } from "../../protocol/settings.ts";
+import type { Problem } from "../../protocol/stats.ts";
 
 /** What the deployed Worker says, before any override. */
 export interface Deployment {
@@ -16,7 +17,7 @@ export interface Deployment {
 }
 
 export interface Configuration extends ResolvedSettings {
-  warnings: string[];
+  problems: Problem[];
 }
 
 /**
@@ -24,7 +25,7 @@ export interface Configuration extends ResolvedSettings {
  * above the maximum gives way to it. The CLI refuses both before they get this far.
  */
 export function configure(deployment: Deployment, overrides: Partial<Settings>): Configuration {
-  const warnings: string[] = [];
+  const problems: Problem[] = [];
   const readLeniently = (input: Record<string, unknown> = {}): Partial<Settings> => {
     const settings: Partial<Settings> = {};
     for (const [key, value] of Object.entries(input)) {
@@ -32,7 +33,10 @@ export function configure(deployment: Deployment, overrides: Partial<Settings>):
         Object.assign(settings, readSettings({ [key]: value }, "data"));
       } catch (error) {
         if (!(error instanceof FleetError)) throw error;
-        warnings.push(`${error.message} ${error.hint} The value is ignored.`);
+        problems.push({
+          code: "setting_ignored",
+          message: `${error.message} ${error.hint} The value is ignored.`,
+        });
       }
     }
     return settings;
@@ -43,6 +47,7 @@ export function configure(deployment: Deployment, overrides: Partial<Settings>):
     var: readLeniently(deployment.vars),
   });
   const contradiction = findContradiction(resolved.values, deployment.maxInstances);
-  if (contradiction) warnings.push(`${contradiction.message} The lower one holds.`);
-  return { ...resolved, warnings };
+  if (contradiction)
+    problems.push({ code: "settings_conflict", message: `${contradiction.message} The lower one holds.` });
+  return { ...resolved, problems };
 }

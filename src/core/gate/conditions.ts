@@ -69,8 +69,13 @@ function noData(name: string, wanted: string, measured: string): Finding {
 }
 
 /** Why the coordinator cannot take up the Worker version `id`, if that answers, unless it is still spreading. */
-export function unusableClass({ gatewayVersion, warnings }: FleetStats, id: string): string | undefined {
+export function unusableClass(
+  { gatewayVersion, problems, warnings }: FleetStats,
+  id: string,
+): string | undefined {
   if (!gatewayVersion?.startsWith(id)) return undefined;
+  if (problems) return problems.find(({ code }) => code === "class_unusable")?.message;
+  // A fleet on an older release gives no codes.
   return warnings.find(
     (text) => /container class.* cannot be used/.test(text) && !/deploy is under way/.test(text),
   );

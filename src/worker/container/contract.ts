@@ -6,23 +6,13 @@ import { FleetError, quote } from "../../protocol/errors.ts";
 import { readHeaderRecord } from "../../protocol/headers.ts";
 import { count, duration, type ValueKind } from "../../protocol/values.ts";
 import type { Contract } from "../wire.ts";
-import type { Fields } from "./fleet-container.ts";
+import type { Fields, LivenessOptions } from "./fields.ts";
 
 const PORT = count(1, 65_535);
 const SPAN = duration(SECOND / 10, HOUR);
 
 /** For an object that has never had a container. */
 export const NO_CONTRACT: Contract = { port: 8080, ports: [], probe: null, liveness: DEFAULT_LIVENESS };
-
-/** Durations are milliseconds, or have a unit. */
-export interface LivenessOptions {
-  /** Default: 3s. */
-  interval?: number | string;
-  /** Default: 3s. */
-  timeout?: number | string;
-  /** Misses in a row after which the container is replaced. Default: 4. */
-  failures?: number;
-}
 
 function read(name: string, kind: ValueKind<number>, given: unknown): number {
   const value = kind.read(given, false);

@@ -1,35 +1,19 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Exit, Orders, Pass, Report } from "../../core/messages.ts";
+import type { Orders, Pass, Report } from "../../core/messages.ts";
 import { type Outcome, toOutcome } from "../../protocol/errors.ts";
 import type { InstanceSize } from "../../protocol/stats.ts";
 import { type Env, identify } from "../bindings.ts";
 import type { Description, ProbeAnswer, Refusal } from "../wire.ts";
-import type { LivenessOptions } from "./contract.ts";
-import { Door } from "./door.ts";
+import type { Check, ContainerStatus, LivenessOptions, StopParams } from "./fields.ts";
 import { ContainerHost } from "./host.ts";
+import { Ingress } from "./ingress.ts";
 import { describeClass } from "./launch.ts";
 import { probeOf, probePath } from "./probing.ts";
-import type { ReadinessCheck } from "./readiness.ts";
 import type { ScheduledTask } from "./tasks.ts";
 
-/** An instance of the user's subclass, as the code behind it sees it. */
-export type Fields = FleetContainer<unknown>;
-
-export interface StopParams {
-  /** Null if the container never ran, or its end was not seen. */
-  exitCode: number | null;
-  /** `runtime_signal` if a signal ended the app, as the `Container` class has it. */
-  reason: "exit" | "runtime_signal";
-  cause: Exit["cause"];
-  message: string;
-}
-
-export interface ContainerStatus {
-  /** `running` while it starts, and `healthy` once it is ready. */
-  status: "running" | "healthy" | "stopping" | "stopped" | "stopped_with_code";
-  lastChange: number;
-  exitCode?: number;
-}
+/** It is tried again until it neither throws nor gives false, or START_TIMEOUT ends. */
+// biome-ignore lint/suspicious/noExplicitAny: a check may be written for any subclass
+export interface ReadinessCheck extends Check<FleetContainer<any>> {}
 
 /**
  * The Durable Object in front of one container. Extend it, and set the fields and hooks that you need.
@@ -66,12 +50,12 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
   declare sleepAfter?: "sleepAfter is replaced by the setting SCALE_DOWN_IDLE_TIME, or SESSION_TTL in session mode";
 
   readonly #host: ContainerHost;
-  readonly #door: Door;
+  readonly #ingress: Ingress;
 
   constructor(ctx: DurableObjectState, env: WorkerEnv) {
     super(ctx, env);
     this.#host = new ContainerHost(this, ctx, env as Env);
-    this.#door = new Door(this.#host);
+    this.#ingress = new Ingress(this.#host);
     // This runs after the subclass has set its fields, and before any request.
     void ctx.blockConcurrencyWhile(async () => {
       await Promise.resolve();
@@ -100,7 +84,7 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
 
   /** An override must end in `super.fetch` or `containerFetch`, with the request's headers. */
   override fetch(request: Request): Promise<Response> {
-    return this.#door.serve(request, undefined);
+    return this.#ingress.serve(request, undefined);
   }
 
   /** A request to the app, which counts as load until its body ends. 503 if the container is not running. */
@@ -113,12 +97,12 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
   ): Promise<Response> {
     const [init, port] = typeof second === "number" ? [undefined, second] : [second, third];
     const target = input instanceof Request ? input : new URL(input, "http://localhost");
-    return this.#door.serve(new Request(target, init), port);
+    return this.#ingress.serve(new Request(target, init), port);
   }
 
   /** Counts `work`, such as an `exec`, as load, so that the container is not stopped under it. */
   whileBusy<T>(work: () => T | Promise<T>): Promise<T> {
-    return this.#door.whileBusy(work);
+    return this.#ingress.whileBusy(work);
   }
 
   /** Begins the container's idle time again. */
@@ -155,12 +139,12 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
 
   /** @internal */
   fleetHold(pass: Pass): { hold: string } | Refusal {
-    return this.#door.hold(pass);
+    return this.#ingress.reserveSlot(pass);
   }
 
   /** @internal */
   fleetLend(pass: Pass): Refusal | null {
-    return this.#door.lend(pass);
+    return this.#ingress.lend(pass);
   }
 
   /** @internal */

@@ -1,7 +1,7 @@
 import type { Exit } from "../../core/messages.ts";
 import { MINUTE } from "../../protocol/duration.ts";
 import { withTimeout } from "../timing.ts";
-import type { Fields } from "./fleet-container.ts";
+import type { Fields } from "./fields.ts";
 
 /** A hook that never returns must not keep its object awake, and billed, for ever. */
 const LONGEST_HOOK = 15 * MINUTE;

@@ -4,7 +4,7 @@ import { FleetError, quote } from "../../protocol/errors.ts";
 import { type Env, workerVersionOf } from "../bindings.ts";
 import { type DescribedLaunch, type Description, SAMPLE_ID } from "../wire.ts";
 import { contractOf } from "./contract.ts";
-import type { Fields } from "./fleet-container.ts";
+import type { Fields } from "./fields.ts";
 import { readVariables } from "./variables.ts";
 
 export function attached(container: Container | undefined): Container {

@@ -2,31 +2,13 @@ import { SECOND } from "../../protocol/duration.ts";
 import { messageOf } from "../../protocol/errors.ts";
 import type { Contract } from "../wire.ts";
 import { isContractOf } from "./contract.ts";
-import type { Fields, FleetContainer } from "./fleet-container.ts";
+import type { Check, CheckContext, Fields } from "./fields.ts";
 import { AppClient } from "./http/client.ts";
 import { describeProbe, describeStatus, type Probe, probeOf, statusOf } from "./probing.ts";
 
 const CHECK_TIMEOUT = 5 * SECOND;
 /** Pauses grow with the wait, so that a quick start is seen quickly and a slow one is not pestered. */
 const PAUSES = { first: 20, growth: 1.2, longest: 250 };
-
-export interface CheckContext {
-  /** Aborts when the container is no longer starting. */
-  signal: AbortSignal;
-  /** The app's port, by default `defaultPort`. */
-  port(port?: number): Fetcher;
-  /** The `probeHeaders` of the version that is starting, with their names in lower case. */
-  headers?: Record<string, string> | undefined;
-}
-
-/** It is tried again until it neither throws nor gives false, or START_TIMEOUT ends. */
-export interface ReadinessCheck {
-  // biome-ignore lint/suspicious/noExplicitAny: a check may be written for any subclass
-  (container: FleetContainer<any>, context: CheckContext): unknown;
-  /** Set by the built-in checks. */
-  port?: number | undefined;
-  path?: string | undefined;
-}
 
 function ask(context: CheckContext, port: number | undefined, probe: Probe): Promise<number> {
   // A check is repeated anyway.
@@ -37,16 +19,16 @@ function ask(context: CheckContext, port: number | undefined, probe: Probe): Pro
 }
 
 /** Ready once the port gives any HTTP answer. */
-export function portResponding(port: number): ReadinessCheck {
-  const check: ReadinessCheck = (container, context) =>
+export function portResponding(port: number): Check {
+  const check: Check<Fields> = (container, context) =>
     ask(context, port, probeOf(container.pingEndpoint ?? "/", context.headers));
   return Object.assign(check, { port });
 }
 
 /** Ready once a GET of the path gives 2xx. Liveness probes then ask the same. */
-export function isHealthy(given: string, { port }: { port?: number } = {}): ReadinessCheck {
+export function isHealthy(given: string, { port }: { port?: number } = {}): Check {
   const path = given.startsWith("/") ? given : `/${given}`;
-  const check: ReadinessCheck = async (_, context) => {
+  const check: Check<Fields> = async (_, context) => {
     const probe = probeOf(path, context.headers);
     const status = await ask(context, port, probe);
     if (status < 200 || status >= 300) throw new Error(describeStatus(probe, status));
@@ -55,7 +37,7 @@ export function isHealthy(given: string, { port }: { port?: number } = {}): Read
 }
 
 /** The class's own checks, unless it has moved on from the version that is starting. */
-function checksFor(fields: Fields, contract: Contract): ReadinessCheck[] {
+function checksFor(fields: Fields, contract: Contract): Check[] {
   const { port, ports, probe } = contract;
   if (isContractOf(fields, contract)) {
     return [
@@ -74,7 +56,7 @@ export async function awaitReadiness(
   context: CheckContext,
   onFailure: (message: string) => void,
 ): Promise<void> {
-  const repeat = async (check: ReadinessCheck, index: number): Promise<void> => {
+  const repeat = async (check: Check, index: number): Promise<void> => {
     for (let pause = PAUSES.first; !context.signal.aborted; pause *= PAUSES.growth) {
       try {
         if ((await check(fields, context)) !== false) return;

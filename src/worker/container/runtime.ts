@@ -4,7 +4,7 @@ import { messageOf } from "../../protocol/errors.ts";
 import { type Env, workerVersionOf } from "../bindings.ts";
 import { withTimeout } from "../timing.ts";
 import { CLEAN_EXIT, exitFrom } from "./exit.ts";
-import type { Fields } from "./fleet-container.ts";
+import type { Fields } from "./fields.ts";
 import { AppClient } from "./http/client.ts";
 import { attached, launchOf, renamed } from "./launch.ts";
 
@@ -59,7 +59,7 @@ export class Runtime {
 
   /**
    * The class's own fields can differ for each container, so they are used if they are the version that
-   * was ordered. While a rollout is on trial or halted, the order is for an older one.
+   * was ordered. While a rollout is in its canary phase or has halted, the order is for an older one.
    */
   async launchFor({ launch, workerVersion }: Version): Promise<Launch> {
     const isOwn = workerVersion !== null && workerVersion === workerVersionOf(this.#env);

@@ -1,7 +1,7 @@
 import type { Details, Exit, Launch } from "../../core/messages.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import type { Contract } from "../wire.ts";
-import type { Fields } from "./fleet-container.ts";
+import type { Fields } from "./fields.ts";
 import { awaitReadiness } from "./readiness.ts";
 import type { Runtime } from "./runtime.ts";
 

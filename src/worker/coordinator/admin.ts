@@ -27,14 +27,16 @@ function operation<Name extends Operation>(name: Name): Handler<Name> {
 
 export const ADMIN_HANDLERS: { [Method in AdminMethod]: Handler<Method> } = {
   async stats(host, { after }, caller) {
-    if (after !== undefined) await host.news.waitFor(() => host.news.revision !== after);
+    if (after !== undefined) await host.changes.waitFor(() => host.changes.revision !== after);
     const stats = host.use((fleet, now) => fleet.stats(now));
+    const problems = [...(stats.problems ?? []), ...host.problems];
     return {
       fleet: host.definition.name,
       fleets: fleetNames(),
       ...stats,
-      warnings: [...stats.warnings, ...host.warnings],
-      revision: host.news.revision,
+      warnings: problems.map(({ message }) => message),
+      problems,
+      revision: host.changes.revision,
       release: RELEASE,
       gatewayVersion: caller.workerVersion,
       lastTickAge: host.tickedAt === null ? null : stats.now - host.tickedAt,
@@ -45,11 +47,11 @@ export const ADMIN_HANDLERS: { [Method in AdminMethod]: Handler<Method> } = {
     const read = (after: number | undefined): EventPage =>
       host.use((fleet, now) => host.events.page({ ...request, after }, fleet.lastSeq, now));
     let page = read(request.after);
-    const hasNews = (): boolean => page.events.length > 0 || page.skipped;
-    if (request.wait && !hasNews()) {
-      await host.news.waitFor(() => {
+    const hasEvents = (): boolean => page.events.length > 0 || page.skipped;
+    if (request.wait && !hasEvents()) {
+      await host.changes.waitFor(() => {
         page = read(page.cursor);
-        return hasNews();
+        return hasEvents();
       });
     }
     return page;

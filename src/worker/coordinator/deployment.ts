@@ -12,6 +12,9 @@ import { SAMPLE_ID } from "../wire.ts";
 
 const DESCRIBE_TIMEOUT = 5 * SECOND;
 
+/** The coordinator and the container class run different Worker versions just now. */
+export class DeployUnderWayError extends Error {}
+
 export function deploymentOf(env: Env, { settings, name, binding }: Definition): Deployment {
   return {
     code: settings,
@@ -34,7 +37,7 @@ export async function describeVersion(
     await withTimeout(sample.fleetDescribe(), DESCRIBE_TIMEOUT),
   );
   if (workerVersion !== own)
-    throw new Error(`A deploy is under way: it runs Worker version ${workerVersion}.`);
+    throw new DeployUnderWayError(`A deploy is under way: it runs Worker version ${workerVersion}.`);
   return { version: { id: await digest(launch), launch, workerVersion }, warnings };
 }
 

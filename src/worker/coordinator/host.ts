@@ -4,20 +4,21 @@ import type { Orders, Report } from "../../core/messages.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import { FleetError, messageOf } from "../../protocol/errors.ts";
 import { isLifecycleEvent } from "../../protocol/events.ts";
+import type { Problem } from "../../protocol/stats.ts";
 import { containerOf, type Env, workerVersionOf } from "../bindings.ts";
 import type { Definition } from "../definition.ts";
 import { Waker, withTimeout } from "../timing.ts";
 import type { PlaceAnswer, PlaceRequest } from "../wire.ts";
-import { deploymentOf, describeVersion } from "./deployment.ts";
+import { ChangeNotifier } from "./change-notifier.ts";
+import { DeployUnderWayError, deploymentOf, describeVersion } from "./deployment.ts";
 import { EventLog } from "./event-log.ts";
 import { History } from "./history.ts";
-import { News } from "./news.ts";
 import { load, migrate, save } from "./store.ts";
 import { Waiters } from "./waiters.ts";
 
 const ALARM_INTERVAL = 15 * SECOND;
 const DESCRIBE_RETRY = 2 * SECOND;
-const ORDERS_PATIENCE = 2 * SECOND;
+const ORDERS_TIMEOUT = 2 * SECOND;
 
 /** Runs the core's `Fleet` in a Durable Object: gives it the time, stores its state, and acts for it. */
 export class CoordinatorHost {
@@ -26,11 +27,11 @@ export class CoordinatorHost {
   readonly workerVersion: string | null;
   readonly events: EventLog;
   readonly history: History;
-  readonly news = new News();
+  readonly changes = new ChangeNotifier();
   readonly waiters = new Waiters();
   readonly waker: Waker;
   /** About the container class. */
-  warnings: string[] = [];
+  problems: Problem[] = [];
   tickedAt: number | null = null;
   readonly #sql: SqlStorage;
   readonly #fleet: Fleet;
@@ -57,15 +58,17 @@ export class CoordinatorHost {
     this.#describeAt = Infinity;
     try {
       const { version, warnings } = await describeVersion(this.env, this.definition, this.workerVersion);
-      this.warnings = warnings;
+      this.problems = warnings.map((message) => ({ code: "class_field_ignored", message }));
       this.change((fleet, now) => fleet.deploy(version, now));
     } catch (error) {
       const cause =
         error instanceof FleetError ? [error.message, error.hint].join(" ").trim() : messageOf(error);
-      // The gate knows this warning by its words.
-      const warning = `The container class of this Worker version cannot be used. ${cause}`;
-      if (this.warnings[0] !== warning) console.error({ fleet: this.definition.name, message: warning });
-      this.warnings = [warning];
+      // The gate of an older CLI knows this warning by its words.
+      const message = `The container class of this Worker version cannot be used. ${cause}`;
+      if (this.problems[0]?.message !== message) console.error({ fleet: this.definition.name, message });
+      this.problems = [
+        { code: error instanceof DeployUnderWayError ? "deploy_under_way" : "class_unusable", message },
+      ];
       this.#describeAt = Date.now() + DESCRIBE_RETRY;
     }
   }
@@ -88,7 +91,7 @@ export class CoordinatorHost {
 
   /** As `use`, for a call that watchers should hear of. */
   change<T>(call: (fleet: Fleet, now: number) => T): T {
-    this.news.announce();
+    this.changes.notify();
     return this.use(call);
   }
 
@@ -105,7 +108,7 @@ export class CoordinatorHost {
   /** Waits until the container knows, or it could still let the session's next request in. */
   async release(session: string): Promise<boolean> {
     const wasKnown = this.change((fleet, now) => fleet.release(session, now));
-    await withTimeout(Promise.all(this.#latestOrders), ORDERS_PATIENCE).catch(() => {});
+    await withTimeout(Promise.all(this.#latestOrders), ORDERS_TIMEOUT).catch(() => {});
     return wasKnown;
   }
 
@@ -137,7 +140,7 @@ export class CoordinatorHost {
         return;
       case "event":
         this.events.add(effect.event);
-        this.news.announce();
+        this.changes.notify();
         if (isLifecycleEvent(effect.event.type)) {
           console.log(JSON.stringify({ fleet: this.definition.name, ...effect.event }));
         }

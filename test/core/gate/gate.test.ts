@@ -1,5 +1,6 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { unusableClass } from "../../../src/core/gate/conditions.ts";
 import { Gate, type Verdict } from "../../../src/core/gate/gate.ts";
 import { container, reading, traffic } from "./readings.ts";
 
@@ -335,4 +336,16 @@ describe("the Worker's public URL", () => {
     }
     expect([asked, verdict.outcome]).toEqual([[0, 1, 6], "failed"]);
   });
+});
+
+test("an unusable class is known by its code, whatever the words", () => {
+  const statsWithProblem = (code, message) => ({
+    gatewayVersion: "abc",
+    warnings: [message],
+    problems: [{ code, message }],
+  });
+  expect(unusableClass(statsWithProblem("class_unusable", "No good."), "abc")).toBe("No good.");
+  expect(
+    unusableClass(statsWithProblem("deploy_under_way", "The container class cannot be used."), "abc"),
+  ).toBeUndefined();
 });

@@ -56,10 +56,10 @@ export class Scaling {
 
     const missing = rollout.missingContainers(size.target);
     const count = this.#startable(missing);
-    const isHeldBack = missing > 0 || (this.sizing.waitingSlots > 0 && size.needed > size.target);
+    const isBlocked = missing > 0 || (this.sizing.waitingSlots > 0 && size.needed > size.target);
     if (count > 0)
       this.#start(count, rollout.versionForGrowth ?? version, "scale-up", this.sizing.explain(size));
-    else if (isHeldBack && totals.starting === 0) this.decide("hold", this.#explainNoChange(size));
+    else if (isBlocked && totals.starting === 0) this.decide("hold", this.#explainNoChange(size));
   }
 
   shrink(): void {

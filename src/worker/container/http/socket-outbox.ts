@@ -1,7 +1,7 @@
 // A WebSocket cannot be told to wait, and what it has been given cannot be taken back. So messages for a
 // reader that is behind wait here, where they can be dropped before they fill the object's memory.
-import { MINUTE } from "../../protocol/duration.ts";
-import { LIMITS } from "../../protocol/limits.ts";
+import { MINUTE } from "../../../protocol/duration.ts";
+import { LIMITS } from "../../../protocol/limits.ts";
 
 /** How much a socket itself may have unsent. */
 const WINDOW = 256 * 1024;

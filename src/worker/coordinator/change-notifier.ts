@@ -6,18 +6,18 @@ const LONGEST_WAIT = 3 * SECOND;
 /** Gathers a burst of changes into one answer. */
 const LOOK_INTERVAL = SECOND / 10;
 
-/** Holds watchers' calls until there is something to tell. Nothing is kept for a watcher between calls. */
-export class News {
+/** Keeps watchers' calls open until something changes. Nothing is kept for a watcher between calls. */
+export class ChangeNotifier {
   /** It starts from the clock, so that it differs after a restart. */
   revision = Date.now();
   #watchers = 0;
 
-  announce(): void {
+  notify(): void {
     this.revision += 1;
   }
 
-  /** Returns when `isThere`, which is asked only after a change, or when it has waited long enough. */
-  async waitFor(isThere: () => boolean): Promise<void> {
+  /** Returns when `hasChanged`, which is asked only after a change, or when it has waited long enough. */
+  async waitFor(hasChanged: () => boolean): Promise<void> {
     if (this.#watchers >= LIMITS.watchers) {
       const message = `The fleet has ${LIMITS.watchers} watchers already.`;
       throw new FleetError("limit", message, "Close a dashboard or a tail, or poll the stats instead.");
@@ -27,7 +27,7 @@ export class News {
       let seen: number | undefined;
       for (let waited = 0; waited < LONGEST_WAIT; waited += LOOK_INTERVAL) {
         await scheduler.wait(LOOK_INTERVAL);
-        if (seen !== this.revision && isThere()) return;
+        if (seen !== this.revision && hasChanged()) return;
         seen = this.revision;
       }
     } finally {

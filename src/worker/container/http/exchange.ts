@@ -1,14 +1,14 @@
-import { CONTAINER_HEADER, PROTOCOL_HEADER } from "../../protocol/admin.ts";
-import { removeNamedByConnection } from "../routing/headers.ts";
-import { failure } from "../routing/rejection.ts";
-import { declaredLength, isGetWithBody, REFUSAL_HEADER, SMALL_BODY } from "../wire.ts";
-import type { AppClient } from "./http/client.ts";
-import { isClosed } from "./http/faults.ts";
-import { Upload } from "./http/upload.ts";
-import { JOBS_HEADER } from "./probing.ts";
-import type { Slot } from "./slot.ts";
+import { CONTAINER_HEADER, PROTOCOL_HEADER } from "../../../protocol/admin.ts";
+import { removeNamedByConnection } from "../../routing/headers.ts";
+import { failure } from "../../routing/rejection.ts";
+import { declaredLength, isGetWithBody, REFUSAL_HEADER, SMALL_BODY } from "../../wire.ts";
+import { JOBS_HEADER } from "../probing.ts";
+import type { Slot } from "../slot.ts";
+import type { AppClient } from "./client.ts";
+import { isClosed } from "./faults.ts";
 import type { Backlog } from "./socket-outbox.ts";
 import { relaySocket } from "./socket-relay.ts";
+import { Upload } from "./upload.ts";
 
 /** With these an app could pose as the fleet, or would tell clients its load. */
 const NOT_FROM_APP = [REFUSAL_HEADER, PROTOCOL_HEADER, JOBS_HEADER];

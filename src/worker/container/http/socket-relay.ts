@@ -1,5 +1,5 @@
-import type { CutReason } from "../../core/container/load-tracker.ts";
-import type { Slot } from "./slot.ts";
+import type { CutReason } from "../../../core/container/load-tracker.ts";
+import type { Slot } from "../slot.ts";
 import { type Backlog, type Farewell, Outbox } from "./socket-outbox.ts";
 
 const NO_STATUS = 1005;

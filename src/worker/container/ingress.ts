@@ -1,4 +1,4 @@
-// Who gets in to a container: requests from the gateway by their pass, and the Worker's own code freely.
+// The way into a container. The gateway's requests need a pass, and the Worker's own code needs none.
 import type { Connection } from "../../core/container/load-tracker.ts";
 import type { Pass } from "../../core/messages.ts";
 import { CONTAINER_HEADER } from "../../protocol/admin.ts";
@@ -9,14 +9,14 @@ import { headersFromWorker } from "../routing/headers.ts";
 import { failure, NoContainerError } from "../routing/rejection.ts";
 import { ENVELOPE_HEADER, type Envelope, isUpgrade, REFUSAL_HEADER, type Refusal } from "../wire.ts";
 import { readPort } from "./contract.ts";
-import { Exchange } from "./exchange.ts";
 import type { ContainerHost } from "./host.ts";
+import { Exchange } from "./http/exchange.ts";
 import { isUndelivered, publicCause } from "./http/faults.ts";
-import { observerFor } from "./issued-ids.ts";
+import { observerFor } from "./http/issued-ids.ts";
+import { Backlog } from "./http/socket-outbox.ts";
 import { Slot } from "./slot.ts";
-import { Backlog } from "./socket-outbox.ts";
 
-const HOLD_LIFETIME = 5 * SECOND;
+const RESERVATION_LIFETIME = 5 * SECOND;
 /** How long after a refused connection the container's exit may become known. */
 const EXIT_NOTICE = SECOND / 4;
 
@@ -27,9 +27,9 @@ interface Attempt {
   port: number;
 }
 
-export class Door {
+export class Ingress {
   readonly #host: ContainerHost;
-  readonly #holds = new Map<string, Slot>();
+  readonly #reservations = new Map<string, Slot>();
   readonly #backlog = new Backlog();
   #seal: string | undefined;
 
@@ -37,13 +37,14 @@ export class Door {
     this.#host = host;
   }
 
-  hold(pass: Pass): { hold: string } | Refusal {
+  /** For an upload that cannot be sent twice. The gateway names the slot in the request that follows. */
+  reserveSlot(pass: Pass): { hold: string } | Refusal {
     const slot = this.#admit(pass, "http");
     if (slot === undefined) return this.#refusal();
-    const hold = crypto.randomUUID();
-    this.#holds.set(hold, slot);
-    setTimeout(() => this.#takeHold(hold)?.release(), HOLD_LIFETIME);
-    return { hold };
+    const id = crypto.randomUUID();
+    this.#reservations.set(id, slot);
+    setTimeout(() => this.#takeReserved(id)?.release(), RESERVATION_LIFETIME);
+    return { hold: id };
   }
 
   lend(pass: Pass): Refusal | null {
@@ -69,7 +70,7 @@ export class Door {
     const envelope = this.#open(request.headers.get(ENVELOPE_HEADER));
     const port = chosenPort === undefined ? (envelope?.port ?? contract.port) : readPort(chosenPort);
     const kind = isUpgrade(request) ? "websocket" : "http";
-    const slot = envelope?.hold ? this.#takeHold(envelope.hold) : this.#admit(envelope, kind);
+    const slot = envelope?.hold ? this.#takeReserved(envelope.hold) : this.#admit(envelope, kind);
     if (slot === undefined || slot.cutBecause)
       return envelope ? this.#refuse() : this.#notRunning().toResponse();
 
@@ -133,9 +134,9 @@ export class Door {
     return connection && new Slot(this.#host, connection);
   }
 
-  #takeHold(hold: string): Slot | undefined {
-    const slot = this.#holds.get(hold);
-    this.#holds.delete(hold);
+  #takeReserved(id: string): Slot | undefined {
+    const slot = this.#reservations.get(id);
+    this.#reservations.delete(id);
     return slot;
   }
 
