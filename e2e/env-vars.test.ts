@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { spawnWrangler } from "../src/deploy/wrangler.ts";
+import { spawnWrangler } from "../src/cloudflare/wrangler.ts";
 import { driveFleet } from "./support/fleet.ts";
 import { type Dev, fleetFiles, makeProject, startDev, type TempProject } from "./support/index.ts";
 

@@ -5,7 +5,7 @@ import path from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { expect, onTestFinished, test } from "vitest";
 import { requireProject } from "../src/project/locate.ts";
-import { readTarget, saveTarget } from "../src/project/saved.ts";
+import { readTarget, saveTarget } from "../src/target/saved.ts";
 import { fleetFiles, startFleet } from "./support/index.ts";
 
 const FIXTURES = path.join(import.meta.dirname, "fixtures/stored-state");

@@ -3,7 +3,7 @@ import path from "node:path";
 import { execa } from "execa";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
-import { spawnWrangler } from "../src/deploy/wrangler.ts";
+import { spawnWrangler } from "../src/cloudflare/wrangler.ts";
 import { makeProject, startDev } from "./support/index.ts";
 import { CHECKOUT, linkDependencies } from "./support/links.ts";
 

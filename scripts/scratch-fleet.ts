@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import path from "node:path";
 import { execa } from "execa";
 import { FleetClient } from "../src/client/index.ts";
-import { newToken } from "../src/project/saved.ts";
+import { newToken } from "../src/target/saved.ts";
 
 export const LAUNCHER = path.resolve(import.meta.dirname, "../bin/fleetctl.js");
 

@@ -2,5 +2,5 @@
 // chunk costs Node about a millisecond. Injected into all of them, these modules become one.
 import "../src/commands/index.ts";
 import "../src/operate/stats.ts";
-import "../src/project/target.ts";
+import "../src/target/target.ts";
 import "../src/ui/output.ts";

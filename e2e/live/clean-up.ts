@@ -1,7 +1,7 @@
 // Removes all that a journey made. Deleting the Worker alone would leave its containers running and billed.
-import { findLogin } from "../../src/deploy/login.ts";
-import { openRemote } from "../../src/deploy/remote.ts";
-import { spawnWrangler } from "../../src/deploy/wrangler.ts";
+import { findLogin } from "../../src/cloudflare/login.ts";
+import { openRemote } from "../../src/cloudflare/remote.ts";
+import { spawnWrangler } from "../../src/cloudflare/wrangler.ts";
 import { readConfig } from "../../src/project/config.ts";
 import { findProject } from "../../src/project/locate.ts";
 import { messageOf } from "../../src/protocol/errors.ts";

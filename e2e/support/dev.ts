@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { findProject } from "../../src/project/locate.ts";
-import { readTarget } from "../../src/project/saved.ts";
+import { readTarget } from "../../src/target/saved.ts";
 import { type CliOptions, type CliResult, spawnCli } from "./cli.ts";
 import { expectNoProcesses, processesOf, type RunningProcess } from "./processes.ts";
 

@@ -1,7 +1,8 @@
 // The flags of commands that act on the deployed Worker, and never on the dev fleet.
-import type { DoorArgs } from "../deploy/deployed.ts";
+
 import { DAY } from "../protocol/duration.ts";
 import { duration, readFlag } from "../protocol/values.ts";
+import type { DoorArgs } from "../target/deployed.ts";
 import { OPERATION_OPTIONS } from "./operation.ts";
 
 const { url, header, wait, timeout } = OPERATION_OPTIONS;
@@ -17,6 +18,6 @@ export async function readDoorFlags(args: {
   url?: string | undefined;
   header?: string[] | undefined;
 }): Promise<DoorArgs> {
-  const { givenUrl, readHeaders } = await import("../project/target.ts");
+  const { givenUrl, readHeaders } = await import("../target/target.ts");
   return { url: givenUrl(args), headers: readHeaders(args.header) };
 }

@@ -1,7 +1,7 @@
 // The flags that `gate` and `deploy --gate` share.
 import type { InferredOptionTypes, Options } from "yargs";
 import type { Conditions } from "../core/gate/conditions.ts";
-import type { GateSettings } from "../deploy/gate-report.ts";
+import type { GateSettings } from "../gate/report.ts";
 import { DAY, SECOND } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
 import { LIMITS } from "../protocol/limits.ts";

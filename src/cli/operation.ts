@@ -1,9 +1,9 @@
 // What the commands that change a fleet, and then wait for it, have in common.
 import type { Options } from "yargs";
 import type { Operation } from "../operate/wait.ts";
-import type { TargetArgs } from "../project/target.ts";
 import { DAY } from "../protocol/duration.ts";
 import { duration, readFlag } from "../protocol/values.ts";
+import type { TargetArgs } from "../target/target.ts";
 import { plain } from "../ui/text.ts";
 import type { Context } from "./command.ts";
 import { connect, TARGET_OPTIONS } from "./target.ts";

@@ -1,5 +1,5 @@
 import type { Options } from "yargs";
-import type { Target, TargetArgs } from "../project/target.ts";
+import type { Target, TargetArgs } from "../target/target.ts";
 
 /** The flags of every command that talks to a running fleet. */
 export const TARGET_OPTIONS = {
@@ -20,5 +20,5 @@ export const TARGET_OPTIONS = {
 } as const satisfies Record<string, Options>;
 
 export async function connect(args: TargetArgs, signal: AbortSignal): Promise<Target> {
-  return (await import("../project/target.ts")).connect(args, signal);
+  return (await import("../target/target.ts")).connect(args, signal);
 }

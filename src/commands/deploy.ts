@@ -41,9 +41,9 @@ export const deploy = defineCommand({
     };
     const [{ deploy }, { presentDeploy }, { prepareReports }, { reporterFor }] = await Promise.all([
       import("../deploy/deploy.ts"),
-      import("../deploy/present.ts"),
-      import("../deploy/gate-report.ts"),
-      import("../deploy/reporter.ts"),
+      import("../deploy/output.ts"),
+      import("../gate/report.ts"),
+      import("../ui/reporter.ts"),
     ]);
     if (gate && !options.dryRun) prepareReports(args, gate.window);
     const { report, error } = await deploy(options, reporterFor(output, args.yes, signal), signal);

@@ -16,7 +16,7 @@ export const doctor = defineCommand({
     ["doctor --offline --json", "Check the project in CI, with no login"],
   ],
   async run(args, { output, signal }) {
-    const { diagnose, diagnosisText } = await import("../deploy/doctor/index.ts");
+    const { diagnose, diagnosisText } = await import("../doctor/index.ts");
     const options = { ...args, offline: args.offline ?? false, ...(await readDoorFlags(args)) };
     const diagnosis = await output.progress("Checking", () => diagnose(options, signal));
     output.result(diagnosis, (style) => diagnosisText(diagnosis, style));

@@ -33,9 +33,9 @@ export const gate = defineCommand({
       expected === undefined ? undefined : readFlag("--expect-version", VERSION, expected);
     const settings = { ...readGateFlags(args, { expectVersion }), timeout: readTimeout(args) };
     const [{ runGate }, reports, { reporterFor }] = await Promise.all([
-      import("../deploy/gate.ts"),
-      import("../deploy/gate-report.ts"),
-      import("../deploy/reporter.ts"),
+      import("../gate/gate.ts"),
+      import("../gate/report.ts"),
+      import("../ui/reporter.ts"),
     ]);
     const reporter = reporterFor(output, args.yes, signal);
     reports.prepareReports(args, settings.window);

@@ -1,5 +1,5 @@
 import { defineCommand } from "../cli/command.ts";
-import { TEMPLATE_NAMES } from "../project/init/template-table.ts";
+import { TEMPLATE_NAMES } from "../init/template-table.ts";
 
 export const init = defineCommand({
   usage: "init [dir]",
@@ -36,7 +36,7 @@ export const init = defineCommand({
     ["init --ci github", "Add a workflow that deploys behind the gate"],
   ],
   async run(args, { output, signal }) {
-    const { init } = await import("../project/init/index.ts");
+    const { init } = await import("../init/index.ts");
     await init({ ...args, yes: args.yes ?? false, dryRun: args["dry-run"] ?? false }, output, signal);
   },
 });

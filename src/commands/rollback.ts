@@ -28,8 +28,8 @@ export const rollback = defineCommand({
     };
     const [{ rollBack }, { rollbackText }, { reporterFor }] = await Promise.all([
       import("../deploy/rollback.ts"),
-      import("../deploy/present.ts"),
-      import("../deploy/reporter.ts"),
+      import("../deploy/output.ts"),
+      import("../ui/reporter.ts"),
     ]);
     const result = await rollBack(options, reporterFor(output, args.yes, signal), signal);
     output.result({ dryRun, ...result }, (style) => rollbackText(result, dryRun, style));

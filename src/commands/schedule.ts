@@ -38,7 +38,7 @@ const add = defineCommand({
     ['schedule add billing --min 4 --cron "0 2 1 * *" --for 3h', "The first of each month"],
   ],
   async run(args, { output, signal }) {
-    const { cronFrom } = await import("../operate/weekly.ts");
+    const { cronFrom } = await import("../protocol/weekly.ts");
     const schedule = {
       name: args.name,
       min: readFlag("--min", count(1, MOST_CONTAINERS), args.min),

@@ -10,7 +10,7 @@ const show = defineCommand({
   options: { ...READ_OPTION, local: { type: "boolean", describe: "The dev fleet's token" } },
   examples: [["token show | gh secret set FLEETCTL_TOKEN", "Give it to GitHub Actions"]],
   async run(args, { output }) {
-    const shown = (await import("../deploy/tokens.ts")).savedToken(args);
+    const shown = (await import("../target/tokens.ts")).savedToken(args);
     if (shown.kind === "dev" && !args.local)
       output.warn("Nothing was deployed from here. This is the dev fleet's token.");
     output.result(shown, () => shown.token);
@@ -31,8 +31,8 @@ const rotate = defineCommand({
   ],
   async run(args, { output, signal }) {
     const [{ rotateToken }, { reporterFor }, { text }] = await Promise.all([
-      import("../deploy/rotate.ts"),
-      import("../deploy/reporter.ts"),
+      import("../target/rotate.ts"),
+      import("../ui/reporter.ts"),
       import("node:stream/consumers"),
     ]);
     const token = args.stdin ? await text(process.stdin) : undefined;

@@ -1,23 +1,23 @@
 // `fleetctl deploy`: check, upload, wait for the version, then for its containers or the gate.
 import { adminUrl } from "../client/address.ts";
 import type { FleetClient } from "../client/client.ts";
+import { fleetUrl, noAdminRoute, originsIn, routesOf } from "../cloudflare/origins.ts";
 import type { Verdict } from "../core/gate/gate.ts";
+import { type GateSettings, gateError } from "../gate/report.ts";
 import type { WranglerConfig } from "../project/config.ts";
-import { tokenFromEnvironment } from "../project/saved.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { MINUTE, SECOND } from "../protocol/duration.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
-import { aftermath } from "./aftermath.ts";
-import { forgetOtherUrl, remember } from "./deployed.ts";
-import { type GateSettings, gateError } from "./gate-report.ts";
-import { fleetUrl, noAdminRoute, originsIn, routesOf } from "./origins.ts";
+import { reachVersion } from "../target/admin-endpoint.ts";
+import { forgetOtherUrl, remember } from "../target/deployed.ts";
+import { tokenFromEnvironment } from "../target/saved.ts";
+import { type FleetSummary, notReady, summarise } from "../target/summary.ts";
+import { ADMIN_SECRET } from "../target/tokens.ts";
+import type { Reporter } from "../ui/reporter.ts";
 import { type Plan, type PlanOptions, planLocally, planRemotely } from "./plan.ts";
-import { reachVersion } from "./reach.ts";
-import type { Reporter } from "./reporter.ts";
-import { type FleetSummary, notReady, summarise } from "./summary.ts";
-import { ADMIN_SECRET } from "./tokens.ts";
-import { judgeVersion } from "./trial.ts";
+import { aftermath } from "./recovery.ts";
 import { runWrangler, upload } from "./upload.ts";
+import { judgeVersion } from "./verify.ts";
 
 /** A new address can take minutes to work. On one that works, a version that stays silent is an outage. */
 const NEW_ADDRESS_PATIENCE = 5 * MINUTE;

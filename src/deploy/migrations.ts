@@ -1,6 +1,6 @@
 // Cloudflare does not roll a Worker back across a Durable Object migration.
-import { ApiRefusal } from "./api.ts";
-import type { WorkerVersion } from "./remote.ts";
+import { ApiRefusal } from "../cloudflare/api.ts";
+import type { WorkerVersion } from "../cloudflare/remote.ts";
 
 export const NO_WAY_BACK = "Cloudflare does not roll back across a Durable Object migration.";
 export const GO_FORWARD = "Deploy a fix, or the earlier code with the new Durable Object classes kept.";

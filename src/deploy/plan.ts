@@ -1,27 +1,28 @@
 // Everything that `deploy` reads and checks before it changes anything.
 import { adminUrl } from "../client/address.ts";
+import { markApplications } from "../cloudflare/applications.ts";
+import { dockerAnswers } from "../cloudflare/docker.ts";
+import { findLogin } from "../cloudflare/login.ts";
+import { hasOrigin, readAdminPath } from "../cloudflare/origins.ts";
+import { NOTE_VAR, type ReleaseNote } from "../cloudflare/release-note.ts";
+import { openRemote } from "../cloudflare/remote.ts";
+import { checkCompatibility, checkConfig } from "../doctor/config.ts";
+import { checkDockerfiles } from "../doctor/images.ts";
+import { checkLeaks } from "../doctor/leaks.ts";
 import { readConfig, type WranglerConfig } from "../project/config.ts";
 import { wranglerVariable } from "../project/env-files.ts";
 import { maxInstancesVars } from "../project/fleets.ts";
+import { dockerfilesOf } from "../project/images.ts";
 import { libraryAlias } from "../project/library.ts";
 import { type Project, type ProjectArgs, requireProject } from "../project/locate.ts";
 import { assetFoldersIn, compatibilityWith } from "../project/overrides.ts";
-import { newToken, readTarget, tokenFromEnvironment } from "../project/saved.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { SECOND } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
-import { markApplications } from "./applications.ts";
-import { belongsTo, type Deployed, type DoorArgs, doorOf, workerNameOf } from "./deployed.ts";
-import { dockerAnswers } from "./docker.ts";
-import { checkCompatibility, checkConfig } from "./doctor/config.ts";
-import { checkDockerfiles, dockerfilesOf } from "./doctor/images.ts";
-import { checkLeaks } from "./doctor/leaks.ts";
-import { findLogin } from "./login.ts";
-import { hasOrigin, readAdminPath } from "./origins.ts";
-import { type Door, isRefusal, reach } from "./reach.ts";
-import { NOTE_VAR, type ReleaseNote } from "./release-note.ts";
-import { openRemote } from "./remote.ts";
-import { ADMIN_SECRET, checkedToken } from "./tokens.ts";
+import { type Door, isRefusal, reach } from "../target/admin-endpoint.ts";
+import { belongsTo, type Deployed, type DoorArgs, doorOf, workerNameOf } from "../target/deployed.ts";
+import { newToken, readTarget, tokenFromEnvironment } from "../target/saved.ts";
+import { ADMIN_SECRET, checkedToken } from "../target/tokens.ts";
 import { readSecrets, readWranglerArgs, type WranglerArgs } from "./wrangler-args.ts";
 
 /** A busy Docker is slow to answer, and here there is nothing to fall back on. */

@@ -1,10 +1,14 @@
 // Going back to an earlier version: the Worker, then its containers.
 
+import { ApiRefusal } from "../cloudflare/api.ts";
+import { followPlatform, restoreApplications } from "../cloudflare/applications.ts";
+import type { ApplicationMark } from "../cloudflare/release-note.ts";
+import type { RemoteWorker, WorkerVersion } from "../cloudflare/remote.ts";
+import { watchGate } from "../gate/watch.ts";
 import { type ProjectArgs, requireProject } from "../project/locate.ts";
 import { MINUTE } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
-import { ApiRefusal } from "./api.ts";
-import { followPlatform, restoreApplications } from "./applications.ts";
+import { reachVersion } from "../target/admin-endpoint.ts";
 import {
   type Deployed,
   type DoorArgs,
@@ -13,15 +17,11 @@ import {
   openDeployed,
   remember,
   requireLive,
-} from "./deployed.ts";
+} from "../target/deployed.ts";
+import { type FleetSummary, notReady, summarise } from "../target/summary.ts";
+import { ADMIN_SECRET } from "../target/tokens.ts";
+import type { Reporter } from "../ui/reporter.ts";
 import { GO_FORWARD, isMigrationRefusal, NO_WAY_BACK } from "./migrations.ts";
-import { reachVersion } from "./reach.ts";
-import type { ApplicationMark } from "./release-note.ts";
-import type { RemoteWorker, WorkerVersion } from "./remote.ts";
-import type { Reporter } from "./reporter.ts";
-import { type FleetSummary, notReady, summarise } from "./summary.ts";
-import { ADMIN_SECRET } from "./tokens.ts";
-import { watchGate } from "./watch.ts";
 
 const SECRETS_HAVE_CHANGED = 10_220;
 

@@ -3,10 +3,10 @@ import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "no
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { stripVTControlCharacters } from "node:util";
+import { AUTHENTICATION_CODES, tryAgain } from "../cloudflare/api.ts";
+import { LOG_IN } from "../cloudflare/login.ts";
+import { spawnWrangler } from "../cloudflare/wrangler.ts";
 import { FleetError } from "../protocol/errors.ts";
-import { AUTHENTICATION_CODES, tryAgain } from "./api.ts";
-import { LOG_IN } from "./login.ts";
-import { spawnWrangler } from "./wrangler.ts";
 
 const RATE_LIMITED = 971;
 

@@ -1,7 +1,7 @@
 // Wrangler hands a Dockerfile's text to the engine once. These keep it in step with the file.
 import { existsSync, readFileSync } from "node:fs";
-import { dockerfilesOf } from "../deploy/doctor/images.ts";
 import type { WranglerConfig } from "../project/config.ts";
+import { dockerfilesOf } from "../project/images.ts";
 import type { Build } from "./engine/types.ts";
 
 export function withFile(build: Build, config: WranglerConfig): Build {

@@ -1,6 +1,6 @@
 // What `dev` settles before it starts anything: the engine and the port.
 import { execa } from "execa";
-import { dockerAnswers } from "../deploy/docker.ts";
+import { dockerAnswers } from "../cloudflare/docker.ts";
 import type { WranglerConfig } from "../project/config.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { portObstacle } from "./net.ts";

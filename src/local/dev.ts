@@ -1,8 +1,8 @@
 // `fleetctl dev`: wrangler runs the Worker, an engine runs its containers, and the fleet is woken.
 import { once } from "node:events";
 import { rmSync } from "node:fs";
-import { newToken, readTarget, saveTarget } from "../project/saved.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
+import { newToken, readTarget, saveTarget } from "../target/saved.ts";
 import { reread, withFile } from "./builds.ts";
 import { choosePort, type EngineName } from "./choose.ts";
 import { startEngine } from "./engine/engine.ts";
@@ -13,8 +13,8 @@ import { type DevOptions, makePlan, wranglerArgs } from "./plan.ts";
 import { Supervisor } from "./supervisor.ts";
 import { type AdminEndpoint, wakeFleets } from "./wake.ts";
 import { watchProject } from "./watch/watch.ts";
-import { hide, isNoise, type LoggedEvent, loggedEvent } from "./worker-output.ts";
-import { startWorkerServer } from "./worker-server.ts";
+import { hide, isNoise, type LoggedEvent, loggedEvent } from "./wrangler/worker-output.ts";
+import { startWorkerServer } from "./wrangler/worker-server.ts";
 
 export interface DevReady {
   url: string;

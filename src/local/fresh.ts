@@ -1,9 +1,9 @@
 import path from "node:path";
 import type { WranglerConfig } from "../project/config.ts";
-import { fleetBindings } from "../project/init/find-fleet.ts";
 import type { Project } from "../project/locate.ts";
+import { fleetBindings } from "../project/source/fleet-calls.ts";
 import { FleetError } from "../protocol/errors.ts";
-import type { WranglerFlags } from "./wrangler-flags.ts";
+import type { WranglerFlags } from "./wrangler/flags.ts";
 
 /** Where the fleets' coordinators and containers store their state. KV, D1 and other objects are not among them. */
 export function fleetStateFolders(project: Project, config: WranglerConfig, flags: WranglerFlags): string[] {

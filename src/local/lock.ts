@@ -3,8 +3,8 @@ import { rmSync, symlinkSync } from "node:fs";
 import { createServer } from "node:net";
 import path from "node:path";
 import type { Project } from "../project/locate.ts";
-import { privateFolder, projectKey, readTarget } from "../project/saved.ts";
 import { FleetError } from "../protocol/errors.ts";
+import { privateFolder, projectKey, readTarget } from "../target/saved.ts";
 import { linkTarget } from "./links.ts";
 import { tryConnect } from "./net.ts";
 

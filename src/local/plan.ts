@@ -6,7 +6,7 @@ import { compatibilityWith } from "../project/overrides.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { chooseEngine, type EngineName } from "./choose.ts";
 import { chosenToken, projectVars, readVarFlags } from "./vars.ts";
-import { readWranglerFlags, type WranglerFlags } from "./wrangler-flags.ts";
+import { readWranglerFlags, type WranglerFlags } from "./wrangler/flags.ts";
 
 export interface DevOptions extends ProjectArgs {
   port: number | undefined;

@@ -4,9 +4,9 @@ import type { WranglerConfig } from "../project/config.ts";
 import { envFilesOf } from "../project/env-files.ts";
 import type { Vars } from "../project/fleets.ts";
 import type { Project } from "../project/locate.ts";
-import { tokenFromEnvironment } from "../project/saved.ts";
 import { withWrangler } from "../project/wrangler-library.ts";
 import { FleetError, messageOf, quote } from "../protocol/errors.ts";
+import { tokenFromEnvironment } from "../target/saved.ts";
 
 export function readVarFlags(flags: string[]): Record<string, string> {
   return Object.fromEntries(

@@ -1,11 +1,11 @@
-import type { Target } from "../project/target.ts";
 import { formatDuration } from "../protocol/duration.ts";
 import type { Schedule } from "../protocol/stats.ts";
+import { describeCron } from "../protocol/weekly.ts";
 import { nearMatches, plural } from "../protocol/words.ts";
+import type { Target } from "../target/target.ts";
 import type { Output } from "../ui/output.ts";
 import { describeStanding, scheduleTable } from "../ui/schedules.ts";
 import { plain } from "../ui/text.ts";
-import { describeCron } from "./weekly.ts";
 
 function describe({ min, cron, duration, timeZone }: Schedule): string {
   return `at least ${plural(min, "container")}, ${describeCron(cron)} for ${formatDuration(duration)} in ${timeZone}`;

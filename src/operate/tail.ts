@@ -1,9 +1,9 @@
 import type { FleetClient, TailOptions } from "../client/client.ts";
 import type { Project } from "../project/locate.ts";
-import type { Target } from "../project/target.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { EVENT_TYPES, isOfType } from "../protocol/events.ts";
 import { nearMatches } from "../protocol/words.ts";
+import type { Target } from "../target/target.ts";
 import { eventLine } from "../ui/events.ts";
 import type { Output } from "../ui/output.ts";
 import { plain } from "../ui/text.ts";

@@ -1,7 +1,8 @@
 // `stats --watch`: the dashboard on a terminal, and a line for each change anywhere else.
-import type { Target } from "../project/target.ts";
+
 import { formatSetting, SETTING_KEYS, SETTINGS } from "../protocol/settings.ts";
 import type { FleetStats } from "../protocol/stats.ts";
+import type { Target } from "../target/target.ts";
 import { formatClock } from "../ui/events.ts";
 import type { Output } from "../ui/output.ts";
 import { statusLine } from "../ui/summary.ts";
@@ -18,7 +19,7 @@ export async function watch(
   // React's development build is slower, and keeps a record of every render for as long as it runs.
   process.env.NODE_ENV = "production";
   const { runDashboard } = await import("../ui/dashboard/index.tsx");
-  await runDashboard(target, readOnly, output.style, signal);
+  await runDashboard(target.client, readOnly, output.style, signal);
 }
 
 /** Leaves out what moves by itself: clocks, ages and running totals. */

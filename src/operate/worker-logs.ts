@@ -1,6 +1,6 @@
 // The Worker's own logs, from `wrangler tail`, for `fleetctl tail --worker`.
 import { stripVTControlCharacters } from "node:util";
-import { spawnWrangler } from "../deploy/wrangler.ts";
+import { spawnWrangler } from "../cloudflare/wrangler.ts";
 import type { Project } from "../project/locate.ts";
 import { FleetError } from "../protocol/errors.ts";
 import { logLine } from "../ui/events.ts";

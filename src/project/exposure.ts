@@ -1,7 +1,7 @@
 // Whether a folder that wrangler uploads or builds from would take in .fleetctl/, where tokens are saved.
 import { existsSync, readdirSync, readFileSync, realpathSync } from "node:fs";
 import path from "node:path";
-import { PRIVATE_FOLDER } from "./saved.ts";
+import { PRIVATE_FOLDER } from "./locate.ts";
 
 /** Wrangler pipes a Dockerfile to Docker, so a `Dockerfile.dockerignore` does not count. */
 export type IgnoreFile = ".assetsignore" | ".dockerignore";

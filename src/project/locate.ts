@@ -15,6 +15,9 @@ export interface ProjectArgs extends EnvFileArgs {
   config?: string | undefined;
 }
 
+/** Beside the wrangler config. Saved targets and tokens are kept in it. */
+export const PRIVATE_FOLDER = ".fleetctl";
+
 export const CONFIG_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
 
 export function* ancestors(folder: string): Generator<string> {

@@ -1,7 +1,7 @@
 import type { ChalkInstance } from "chalk";
-import { describeCron } from "../operate/weekly.ts";
 import { formatDuration } from "../protocol/duration.ts";
 import type { ScheduleStats } from "../protocol/stats.ts";
+import { describeCron } from "../protocol/weekly.ts";
 import { formatAge } from "./containers.ts";
 import { type Column, table } from "./table.ts";
 import { plain } from "./text.ts";

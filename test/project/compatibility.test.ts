@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { findShortfall, findSignalShortfall } from "../../src/project/compatibility.ts";
-import { projectWith, workerWith } from "./init/support.ts";
+import { projectWith, workerWith } from "../init/support.ts";
 
 const PROMISES = "handle_cross_request_promise_resolution";
 

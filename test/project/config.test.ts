@@ -3,7 +3,7 @@ import path from "node:path";
 import { expect, test, vi } from "vitest";
 import { readConfig } from "../../src/project/config.ts";
 import { findProject } from "../../src/project/locate.ts";
-import { CONFIG, projectWith, workerWith } from "./init/support.ts";
+import { CONFIG, projectWith, workerWith } from "../init/support.ts";
 
 test("the chosen environment is read", async () => {
   const project = workerWith({ vars: { A: 1 }, env: { staging: { vars: { A: 2 } } } });

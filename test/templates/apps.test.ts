@@ -10,8 +10,8 @@ import { WebSocket } from "ws";
 import { linkDependencies } from "../../e2e/support/links.ts";
 import { makeProject } from "../../e2e/support/project.ts";
 import own from "../../package.json" with { type: "json" };
+import { TEMPLATE_NAMES, TEMPLATES } from "../../src/init/template-table.ts";
 import { leasePort } from "../../src/local/net.ts";
-import { TEMPLATE_NAMES, TEMPLATES } from "../../src/project/init/template-table.ts";
 import mcpManifest from "../../templates/mcp/package.json" with { type: "json" };
 
 async function startApp(template) {

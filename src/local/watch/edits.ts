@@ -1,5 +1,5 @@
 // Tells a person's edits from what an app writes into its own folder, which must not replace it over and over.
-import type { LoggedEvent } from "../worker-output.ts";
+import type { LoggedEvent } from "../wrangler/worker-output.ts";
 import type { Change } from "./poll.ts";
 import { isSourceFile } from "./sources.ts";
 

@@ -1,8 +1,8 @@
 // Which files are the app: those that its Dockerfile copies, less what is installed, cached or written as it runs.
 import { readFileSync } from "node:fs";
 import path from "node:path";
-import type { ImageSource } from "../../deploy/doctor/images.ts";
 import { covers } from "../../project/exposure.ts";
+import type { ImageSource } from "../../project/images.ts";
 import { readDockerfile } from "../engine/dockerfile.ts";
 import { workFolderOf } from "../engine/image/stage.ts";
 import type { Watched } from "./poll.ts";

@@ -1,6 +1,6 @@
 // What `dev` does about edits that wrangler does not see: those to the app, and to the local vars.
 import path from "node:path";
-import { dockerfilesOf, shown } from "../../deploy/doctor/images.ts";
+import { dockerfilesOf, shown } from "../../project/images.ts";
 import { messageOf } from "../../protocol/errors.ts";
 import { plural } from "../../protocol/words.ts";
 import type { Engine } from "../engine/engine.ts";
@@ -8,7 +8,7 @@ import { kindOf } from "../engine/image/stage.ts";
 import type { Plan } from "../plan.ts";
 import { projectVars, varFiles } from "../vars.ts";
 import type { AdminEndpoint } from "../wake.ts";
-import type { LoggedEvent } from "../worker-output.ts";
+import type { LoggedEvent } from "../wrangler/worker-output.ts";
 import { EditFilter } from "./edits.ts";
 import { type Change, pollChanges, type Watched } from "./poll.ts";
 import { replaceContainers } from "./replace.ts";

@@ -2,7 +2,7 @@
 import type { ChalkInstance } from "chalk";
 import { type Key, render, useInput, usePaste, useWindowSize } from "ink";
 import type { ReactNode } from "react";
-import type { Target } from "../../project/target.ts";
+import type { FleetClient } from "../../client/client.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import { FleetError, messageOf } from "../../protocol/errors.ts";
 import { Controls } from "./controls.ts";
@@ -45,12 +45,11 @@ function App({
 }
 
 export async function runDashboard(
-  target: Target,
+  client: FleetClient,
   readOnly: boolean,
   style: ChalkInstance,
   signal: AbortSignal,
 ): Promise<void> {
-  let { client } = target;
   // Before the screen is taken over, so that a fleet out of reach is an ordinary error.
   let picture = await firstPicture(client);
   let following = new AbortController();

@@ -7,11 +7,11 @@ import path from "node:path";
 import { execa, execaSync } from "execa";
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
 import { makeRawProject, rawWorker } from "../../../e2e/fixtures/raw-containers.ts";
-import { spawnWrangler } from "../../../src/deploy/wrangler.ts";
+import { spawnWrangler } from "../../../src/cloudflare/wrangler.ts";
 import { type Engine, startEngine } from "../../../src/local/engine/engine.ts";
 import { launchFromBuild } from "../../../src/local/engine/launch.ts";
 import { Supervisor } from "../../../src/local/supervisor.ts";
-import { startWorkerServer, type WorkerServer } from "../../../src/local/worker-server.ts";
+import { startWorkerServer, type WorkerServer } from "../../../src/local/wrangler/worker-server.ts";
 
 const NO_CAPACITY = "there is no container instance that can be provided to this durable object";
 const PATIENT = { timeout: 60_000 };

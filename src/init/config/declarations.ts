@@ -1,0 +1,82 @@
+// What a fleet needs in the wrangler config. Only what is missing is added, so a second run adds nothing.
+
+import { APPEND, type Value } from "../../project/edit/format.ts";
+import { DAY, SECOND } from "../../protocol/duration.ts";
+import type { Draft, Scope } from "../draft.ts";
+import { bindingNames, type FleetObjects, firstFree, type ObjectBinding } from "../names.ts";
+import { declareClasses } from "./classes.ts";
+import { addSettings } from "./vars.ts";
+
+/** With the longest delay that the platform allows. */
+const DEFERRED_UPDATES = { mode: "deferred", max_delay: DAY / SECOND };
+
+export interface Defaults {
+  /** Asked for only if no environment has a container to copy. */
+  image: () => Value;
+  vars: Record<string, string | number>;
+}
+
+export function declareFleet(draft: Draft, { coordinator, fleets }: FleetObjects, defaults: Defaults): void {
+  const { scope, scopePath } = draft;
+  if (!isBound(scope, coordinator)) {
+    const model = draft.allScopes.find((other) => isBound(other, coordinator));
+    addSettings(draft, fleets, model, defaults.vars);
+  }
+  for (const fleet of fleets) declareContainer(draft, fleet.class_name, defaults);
+  for (const binding of [...fleets, coordinator]) {
+    if (!isBound(scope, binding)) draft.set([...scopePath, "durable_objects", "bindings", APPEND], binding);
+  }
+  if (!isBound(scope, coordinator)) deferCodeUpdates(draft);
+  declareClasses(
+    draft,
+    [...fleets, coordinator].map((binding) => binding.class_name),
+  );
+  declareVersionMetadata(draft);
+}
+
+function isBound(scope: Scope, { name }: ObjectBinding): boolean {
+  return scope.durable_objects?.bindings?.some((binding) => binding.name === name) ?? false;
+}
+
+function declareContainer(draft: Draft, className: string, defaults: Defaults): void {
+  const containerIn = (scope: Scope): object | undefined => {
+    const exported = (scope.exports ?? draft.config.exports)?.[className];
+    const linked = exported && "container" in exported ? exported.container : undefined;
+    const found = scope.containers?.find((app) =>
+      linked ? app.name === linked : app.class_name === className,
+    );
+    // Application names are account-wide, so each environment takes its own default where it can.
+    return found && !linked ? { ...found, name: undefined } : found;
+  };
+  if (containerIn(draft.scope)) return;
+  const model = draft.allScopes.map(containerIn).find(Boolean);
+  draft.set(
+    [...draft.scopePath, "containers", APPEND],
+    model
+      ? JSON.parse(JSON.stringify(model))
+      : { class_name: className, scheduling_policy: "durable_object", images: { app: defaults.image() } },
+  );
+}
+
+function deferCodeUpdates(draft: Draft): void {
+  const objects = draft.scope.durable_objects;
+  if (objects?.code_update_strategy) return;
+  const hasOthers = objects?.bindings?.some((binding) => binding.script_name === undefined);
+  if (!hasOthers) {
+    draft.set([...draft.scopePath, "durable_objects", "code_update_strategy"], DEFERRED_UPDATES);
+    return;
+  }
+  draft.warnings.push(
+    "A deploy cuts connections that are still open five minutes later. To allow longer, set " +
+      `durable_objects.code_update_strategy to ${JSON.stringify(DEFERRED_UPDATES)}. ` +
+      "That also holds for your other Durable Objects, so init has left it to you.",
+  );
+}
+
+function declareVersionMetadata(draft: Draft): void {
+  if (draft.scope.version_metadata) return;
+  const taken = bindingNames(draft, draft.scope);
+  const usual = draft.allScopes.find((scope) => scope.version_metadata)?.version_metadata?.binding;
+  const binding = firstFree([usual ?? "CF_VERSION_METADATA"], (name) => taken.includes(name));
+  draft.set([...draft.scopePath, "version_metadata"], { binding });
+}

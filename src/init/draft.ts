@@ -1,0 +1,57 @@
+import type { Unstable_RawConfig, Unstable_RawEnvironment } from "wrangler";
+import type { KeyPath, Value } from "../project/edit/format.ts";
+import { formatOf } from "../project/edit/index.ts";
+import type { Project } from "../project/locate.ts";
+import { Changes } from "./changes.ts";
+
+export type RawConfig = Unstable_RawConfig;
+export type Scope = Unstable_RawEnvironment;
+
+/** Lines that init could not safely add itself. */
+export interface ManualStep {
+  /** Completes "Add ...". */
+  where: string;
+  lines: string[];
+}
+
+/** The project as it was, and what the steps of `init` have so far decided to do to it. */
+export class Draft {
+  readonly project: Project;
+  /** The config before any change, as written: all environments, and no defaults. */
+  readonly config: RawConfig;
+  readonly changes = new Changes();
+  readonly warnings: string[] = [];
+  readonly manualSteps: ManualStep[] = [];
+  /** The package.json of the template's app, if init is adding an app that has one. */
+  appManifestFile: string | undefined;
+
+  constructor(project: Project, config: RawConfig) {
+    this.project = project;
+    this.config = config;
+  }
+
+  /** The part of the config that gets the fleet. */
+  get scope(): Scope {
+    return this.project.env === undefined ? this.config : (this.config.env?.[this.project.env] ?? {});
+  }
+
+  get scopePath(): KeyPath {
+    return this.project.env === undefined ? [] : ["env", this.project.env];
+  }
+
+  /** The top level, then every environment. */
+  get allScopes(): Scope[] {
+    return [this.config, ...Object.values(this.config.env ?? {})];
+  }
+
+  /** The value in force of a key that environments inherit, and where it stands or else belongs. */
+  inherited<Key extends keyof Scope>(key: Key): { value: Scope[Key]; path: KeyPath } {
+    return this.scope[key] === undefined && this.config[key] !== undefined
+      ? { value: this.config[key], path: [key] }
+      : { value: this.scope[key], path: [...this.scopePath, key] };
+  }
+
+  set(path: KeyPath, value: Value, file: string = this.project.configPath): void {
+    this.changes.edit(file, (text) => formatOf(file).set(text, path, value));
+  }
+}

@@ -1,0 +1,107 @@
+import { existsSync } from "node:fs";
+import path from "node:path";
+import {
+  ancestors,
+  CONFIG_NAMES,
+  chosenEnvironment,
+  findProject,
+  type Project,
+  type ProjectArgs,
+} from "../project/locate.ts";
+import { FleetError } from "../protocol/errors.ts";
+import type { Output } from "../ui/output.ts";
+import { plain } from "../ui/text.ts";
+import { shown } from "./changes.ts";
+import { isInstalled } from "./package/manifest.ts";
+import { install } from "./package/package-manager.ts";
+import { type InitRequest, type Plan, planInit } from "./plan.ts";
+import type { Questions } from "./questions.ts";
+import { diffOf, formatDiff, formatFiles, formatNextSteps, formatReport, reportOf } from "./report.ts";
+
+export interface InitOptions extends ProjectArgs, Omit<InitRequest, "place"> {
+  dir: string | undefined;
+  yes: boolean;
+  dryRun: boolean;
+  install: boolean;
+}
+
+export async function init(options: InitOptions, output: Output, signal: AbortSignal): Promise<void> {
+  const asks = output.interactive && !options.yes && !output.json;
+  const questions = asks ? new (await import("./questions.ts")).Questions(signal) : undefined;
+  const plan = await planInit(await completeRequest(options, questions));
+  const { changes, warnings } = plan.draft;
+  for (const warning of warnings) output.warn(plain(warning));
+  if (options.dryRun) {
+    const report = reportOf(plan, true, false);
+    output.result(report, (style) => formatReport(report, style));
+    output.note("Dry run: nothing was written.");
+    return;
+  }
+  if (questions) await confirmEdits(plan, questions, output);
+  signal.throwIfAborted();
+  changes.apply();
+
+  const folder = path.dirname(plan.manifestFile);
+  const isStale = changes.all.some(({ file }) => file === plan.manifestFile) || !isInstalled(folder);
+  const installs = isStale && options.install;
+  let report = reportOf(plan, false, false);
+  try {
+    if (installs)
+      await output.progress(`Installing with ${plan.manager.name}`, () =>
+        install(plan.manager, folder, signal),
+      );
+    report = { ...report, installed: installs };
+  } finally {
+    // Also after a failed install: the files are written, and there may be lines to add.
+    output.result(report, (style) => formatReport(report, style));
+  }
+  if (changes.all.length > 0 && !output.json)
+    output.note(formatNextSteps(plan, report, isStale && !installs, output.noteStyle));
+}
+
+async function completeRequest(options: InitOptions, questions: Questions | undefined): Promise<InitRequest> {
+  if (options.dir !== undefined && options.config !== undefined) {
+    throw new FleetError(
+      "usage",
+      "A folder and --config both say where the project is.",
+      "Give one of them.",
+    );
+  }
+  const enclosing = options.dir === undefined ? findProject(options) : undefined;
+  if (enclosing && options.config === undefined) refuseShadowed(enclosing);
+  if (enclosing) return { ...options, env: enclosing.env, place: enclosing };
+
+  const folder = path.resolve(options.dir ?? (await questions?.folder()) ?? ".");
+  const env = chosenEnvironment(options, folder);
+  const project = projectIn(folder);
+  if (project) return { ...options, env, place: project };
+  const name = options.name ?? (await questions?.name(folder));
+  const template =
+    options.template ?? (options.dockerfile === undefined ? await questions?.template(folder) : undefined);
+  return { ...options, env, place: folder, name, template };
+}
+
+/** A folder that is named is the project, whatever lies above it. */
+function projectIn(folder: string): Project | undefined {
+  const config = CONFIG_NAMES.map((name) => path.join(folder, name)).find((file) => existsSync(file));
+  return config === undefined ? undefined : findProject({ config, env: "" });
+}
+
+/** Wrangler takes a wrangler.json in any folder above over a nearer .jsonc or .toml, which few people expect. */
+function refuseShadowed({ configPath }: Project): void {
+  const nearest = [...ancestors(process.cwd())].map(projectIn).find(Boolean)?.configPath ?? configPath;
+  if (nearest === configPath) return;
+  throw new FleetError(
+    "usage",
+    `The nearest config is ${shown(nearest)}, but wrangler prefers ${shown(configPath)}.`,
+    "Choose one with --config.",
+  );
+}
+
+async function confirmEdits(plan: Plan, questions: Questions, output: Output): Promise<void> {
+  const edits = plan.draft.changes.all.filter(({ before }) => before !== undefined);
+  if (edits.length === 0) return;
+  output.note(formatDiff(diffOf(edits, plan.draft.project.root), output.noteStyle));
+  output.note(`\n${formatFiles(reportOf(plan, false, false), output.noteStyle)}`);
+  await questions.confirm();
+}

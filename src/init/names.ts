@@ -1,0 +1,79 @@
+import path from "node:path";
+import { isTable } from "../project/edit/format.ts";
+import { readEnvFile } from "../project/env-files.ts";
+import { DEFAULT_COORDINATOR } from "../project/source/fleet-calls.ts";
+import type { Draft, Scope } from "./draft.ts";
+
+export type ObjectBinding = { name: string; class_name: string };
+
+/** The Durable Objects that the Worker's fleets need. */
+export interface FleetObjects {
+  coordinator: ObjectBinding;
+  fleets: ObjectBinding[];
+}
+
+/** As the templates have them. */
+export const APP: ObjectBinding = { name: "APP", class_name: "App" };
+export const COORDINATOR: ObjectBinding = { name: DEFAULT_COORDINATOR, class_name: "FleetCoordinator" };
+
+/** The first free one of `names`, or else of the last with a number. */
+export function firstFree(names: string[], isTaken: (name: string) => boolean): string {
+  let name = names.find((candidate) => !isTaken(candidate));
+  for (let number = 2; name === undefined || isTaken(name); number++) name = `${names.at(-1)}${number}`;
+  return name;
+}
+
+/** Names that nothing in any environment has, or has had: a class name keeps its storage. */
+export function chooseNames(
+  draft: Draft,
+  wordsInEntry: Set<string>,
+): { app: ObjectBinding; coordinator: ObjectBinding } {
+  const bindings = new Set(draft.allScopes.flatMap((scope) => bindingNames(draft, scope)));
+  const classes = new Set(
+    draft.allScopes.flatMap((scope) =>
+      wordsIn([scope.durable_objects, scope.containers, scope.migrations, scope.exports, scope.workflows]),
+    ),
+  ).union(wordsInEntry);
+  const choose = (...choices: ObjectBinding[]): ObjectBinding => ({
+    name: firstFree(
+      choices.map(({ name }) => name),
+      (name) => bindings.has(name),
+    ),
+    class_name: firstFree(
+      choices.map(({ class_name }) => class_name),
+      (name) => classes.has(name),
+    ),
+  });
+  return {
+    app: choose(APP, { name: "FLEET_APP", class_name: "FleetApp" }),
+    coordinator: choose(COORDINATOR, { name: "FLEETCTL_COORDINATOR", class_name: "FleetctlCoordinator" }),
+  };
+}
+
+/** Everything that the Worker's `env` may hold in one scope: vars, secrets and bindings of any kind. */
+export function bindingNames(draft: Draft, { vars, secrets, ...others }: Scope): string[] {
+  return [
+    ...Object.keys(vars ?? {}),
+    ...(secrets?.required ?? []),
+    ...localSecrets(draft),
+    ...namedIn({ ...others, env: undefined }),
+  ];
+}
+
+/** A var would take the place of a deployed secret of its name, and these files are where secrets show. */
+function localSecrets({ project: { root, env } }: Draft): string[] {
+  return [".dev.vars", ".env"]
+    .flatMap((name) => (env === undefined ? [name] : [name, `${name}.${env}`]))
+    .flatMap((name) => Object.keys(readEnvFile(path.join(root, name)).variables));
+}
+
+function namedIn(value: unknown): string[] {
+  if (Array.isArray(value)) return value.flatMap(namedIn);
+  if (!isTable(value)) return [];
+  const own = [value.binding, value.name].filter((name) => typeof name === "string");
+  return [...own, ...Object.values(value).flatMap(namedIn)];
+}
+
+function wordsIn(value: unknown): string[] {
+  return JSON.stringify(value).match(/[\w$]+/g) ?? [];
+}

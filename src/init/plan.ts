@@ -1,0 +1,132 @@
+// Decides everything that `init` will write. A new project is an empty one with the same steps applied.
+import path from "node:path";
+import type { Project } from "../project/locate.ts";
+import { FleetError, quote } from "../protocol/errors.ts";
+import { type FleetSource, findFleet } from "./code/find-fleet.ts";
+import { addFleetModule, checkConnection } from "./code/worker.ts";
+import { addCompatibilityFlags } from "./config/compatibility-flags.ts";
+import { declareFleet } from "./config/declarations.ts";
+import type { Draft } from "./draft.ts";
+import { hideTokens } from "./ignore-files.ts";
+import { chooseImage, configuredContexts, type ImageRequest } from "./image.ts";
+import { checkWithWrangler, openExisting, openNew } from "./open.ts";
+import {
+  addAppDependencies,
+  addDependency,
+  addTooling,
+  findManifest,
+  isBlank,
+  readManifest,
+  repositoryRoot,
+  warnOfOldWrangler,
+} from "./package/manifest.ts";
+import { findPackageManager, type PackageManager } from "./package/package-manager.ts";
+import { typesScript } from "./package/scripts.ts";
+import { readTemplate } from "./template-files.ts";
+import { checkWorkerName, workerNameFor } from "./worker-name.ts";
+import { addWorkflow } from "./workflow.ts";
+
+export interface InitRequest extends ImageRequest {
+  /** The project to add to, or the folder for a new one. */
+  place: Project | string;
+  env?: string | undefined;
+  name?: string | undefined;
+  ci?: "github" | undefined;
+}
+
+export interface Plan {
+  draft: Draft;
+  /** Whether the Worker had routes of its own, and none leads to the containers yet. */
+  needsRoutes: boolean;
+  /** The project's scripts to run, in this order, before `dev`. */
+  scripts: string[];
+  manifestFile: string;
+  manager: PackageManager;
+}
+
+export async function planInit(request: InitRequest): Promise<Plan> {
+  const { place, env } = request;
+  if (env !== undefined && !/^[\w-]+$/.test(env)) {
+    throw new FleetError(
+      "usage",
+      `--env cannot be ${quote(env)}.`,
+      "Use letters, digits, dashes and underscores.",
+    );
+  }
+  const isNew = typeof place === "string";
+  const draft = isNew
+    ? openNew(place, checkWorkerName(request.name ?? workerNameFor(place)), env)
+    : await openExisting({ ...place, env });
+  const { root } = draft.project;
+  const manifestFile = isNew ? path.join(root, "package.json") : findManifest(root);
+  const standsAlone = isNew && isBlank(readManifest(draft, manifestFile));
+
+  const existing = findFleet(draft);
+  if (existing) completeFleet(draft, existing, request);
+  else addFleet(draft, request);
+  addCompatibilityFlags(draft);
+  for (const context of configuredContexts(draft)) hideTokens(draft, context, ".dockerignore");
+  for (const { assets } of draft.allScopes) {
+    if (assets?.directory !== undefined) hideTokens(draft, assets.directory, ".assetsignore");
+  }
+  const folder = path.dirname(manifestFile);
+  const manager = await findPackageManager(
+    folder,
+    standsAlone ? root : (repositoryRoot(root) ?? path.parse(root).root),
+  );
+  if (standsAlone) addProjectFiles(draft, manifestFile, manager);
+  addDependency(draft, manifestFile);
+  addAppDependencies(draft, manifestFile);
+  const manifest = isNew ? {} : readManifest(draft, manifestFile);
+  const hasBuild = manifest.scripts?.build !== undefined;
+  if (request.ci) addWorkflow(draft, folder, manager, hasBuild);
+  if (!isNew) {
+    if (request.name !== undefined && request.name !== draft.config.name) {
+      draft.warnings.push("--name is for new projects. This Worker keeps its name.");
+    }
+    if (!existing) warnOfOldWrangler(draft);
+    await checkWithWrangler(draft);
+  }
+  const needsRoutes = !existing && draft.inherited("main").value !== undefined;
+  const scripts = [typesScript(manifest) ?? [], hasBuild ? "build" : []].flat();
+  return { draft, needsRoutes, scripts, manifestFile, manager };
+}
+
+function addFleet(draft: Draft, request: InitRequest): void {
+  if (!draft.inherited("name").value) {
+    const message = "The wrangler config gives the Worker no name, which its containers need.";
+    throw new FleetError("invalid_config", message, "Add `name` to it, and run this again.");
+  }
+  const image = chooseImage(draft, request);
+  declareFleet(draft, addFleetModule(draft, image), { image: image.add, vars: image.template.vars ?? {} });
+  const others = Object.keys(draft.config.env ?? {}).filter((name) => name !== draft.project.env);
+  if (others.length > 0) {
+    draft.warnings.push(
+      `Environments inherit no fleet. \`fleetctl init --env NAME\` adds it to ${others.join(", ")}.`,
+    );
+  }
+}
+
+/** The source has a fleet, and the chosen environment may yet lack it. */
+function completeFleet(draft: Draft, fleet: FleetSource, request: InitRequest): void {
+  checkConnection(draft, fleet);
+  declareFleet(draft, fleet, { image: () => chooseImage(draft, request).add(), vars: {} });
+}
+
+function addProjectFiles(draft: Draft, manifestFile: string, manager: PackageManager): void {
+  const { root, configPath } = draft.project;
+  const name = draft.config.name ?? "";
+  const words = {
+    "npm ": `${manager.name} `,
+    "npx ": `${manager.exec} `,
+    "wrangler.jsonc": path.basename(configPath),
+    "my-fleet": name,
+  };
+  addTooling(draft, manifestFile, name, manager.name);
+  if (manager.name === "pnpm")
+    draft.changes.offer(path.join(root, "pnpm-workspace.yaml"), readTemplate("common/pnpm-workspace.yaml"));
+  draft.changes.offer(path.join(root, "tsconfig.json"), readTemplate("common/tsconfig.json"));
+  draft.changes.offer(path.join(root, "README.md"), readTemplate("common/README.md", words));
+  // Under its own name, npm would leave it out of the package.
+  draft.changes.offer(path.join(root, ".gitignore"), readTemplate("common/gitignore"));
+}

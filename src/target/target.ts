@@ -1,0 +1,107 @@
+// Decides which fleet a command talks to, and with which token.
+import { adminUrl } from "../client/address.ts";
+import { FleetClient } from "../client/client.ts";
+import { findProject, type Project, type ProjectArgs } from "../project/locate.ts";
+import { FleetError, quote } from "../protocol/errors.ts";
+import { Output } from "../ui/output.ts";
+import { plain } from "../ui/text.ts";
+import { isRunning, readTarget, tokenFromEnvironment } from "./saved.ts";
+
+export interface TargetArgs extends ProjectArgs {
+  url?: string | undefined;
+  local?: boolean | undefined;
+  fleet?: string | undefined;
+  header?: string[] | undefined;
+}
+
+export interface Target {
+  client: FleetClient;
+  kind: "url" | "dev" | "deployed";
+  /** Such as "the dev fleet at http://127.0.0.1:8787". */
+  name: string;
+}
+
+export async function connect(args: TargetArgs, signal: AbortSignal): Promise<Target> {
+  const project = findProject(args);
+  const { kind, url } = await chooseFleet(args, project, signal);
+  const { origin } = adminUrl(url);
+  if (args.local && kind === "url") {
+    new Output(false).warn(
+      `FLEETCTL_URL overrules --local, so this goes to ${origin}. Unset it to use the dev fleet.`,
+    );
+  }
+  const token = tokenFromEnvironment() ?? savedToken(project, origin);
+  const client = new FleetClient({
+    url,
+    token,
+    fleet: args.fleet,
+    headers: readHeaders(args.header),
+    signal,
+    onDefaultFleet: (fleet) =>
+      new Output(false).warn(
+        `The Worker has several fleets, and this goes to ${plain(fleet)}. --fleet picks another.`,
+      ),
+  });
+  const words = ["the", kind === "url" ? undefined : kind, "fleet", args.fleet, "at", origin];
+  return { client, kind, name: words.filter(Boolean).join(" ") };
+}
+
+export function givenUrl(args: Pick<TargetArgs, "url">): string | undefined {
+  return args.url ?? (process.env.FLEETCTL_URL?.trim() || undefined);
+}
+
+async function chooseFleet(
+  args: TargetArgs,
+  project: Project | undefined,
+  signal: AbortSignal,
+): Promise<{ kind: Target["kind"]; url: string }> {
+  const url = givenUrl(args);
+  if (url !== undefined) return { kind: "url", url };
+  if (project === undefined) {
+    const hint = "Go to your project, or pass --url and set FLEETCTL_TOKEN.";
+    throw new FleetError("usage", `There is no wrangler config in ${process.cwd()} or above it.`, hint);
+  }
+  const deployed = args.local ? undefined : readTarget(project, "deployed");
+  if (deployed?.url !== undefined) return { kind: "deployed", url: deployed.url };
+  const dev = readTarget(project, "dev");
+  const devUrl = dev && isRunning(dev) ? dev.url : undefined;
+  // Only the account knows the URL after `deploy --no-wait`, or on a CI runner. It is no use without a token.
+  const isCi = !args.local && devUrl === undefined && tokenFromEnvironment() !== undefined;
+  if (deployed !== undefined || isCi) {
+    const { discoverUrl } = await import("./deployed.ts");
+    const found = await discoverUrl(project, readHeaders(args.header), signal);
+    if (found !== undefined) return { kind: "deployed", url: found };
+  }
+  if (devUrl !== undefined) return { kind: "dev", url: devUrl };
+  const scope = project.env === undefined ? "This project" : `The environment ${quote(project.env)}`;
+  throw new FleetError(
+    "unreachable",
+    `${scope} has no running dev fleet${args.local ? "" : ", and no deployed one is saved here"}.`,
+    `Start one with \`fleetctl dev\`${args.local ? "" : ", or pass --url. With FLEETCTL_TOKEN and a wrangler login, the URL is looked up"}. Each --env has its own.`,
+  );
+}
+
+function savedToken(project: Project | undefined, origin: string): string {
+  const saved = project ? [readTarget(project, "deployed"), readTarget(project, "dev")] : [];
+  const token = saved.find(
+    (target) => target?.url !== undefined && adminUrl(target.url).origin === origin,
+  )?.token;
+  if (token !== undefined) return token;
+  throw new FleetError(
+    "unauthorized",
+    `No token is saved for ${origin}.`,
+    "Set FLEETCTL_TOKEN to the Worker's FLEET_ADMIN_TOKEN.",
+  );
+}
+
+export function readHeaders(flags: string[] = []): Record<string, string> {
+  return Object.fromEntries(
+    flags.map((flag) => {
+      const colon = flag.indexOf(":");
+      // The value is left out of the message, since it is usually a secret.
+      if (colon < 1)
+        throw new FleetError("usage", "A --header has no name.", 'Write it as --header "Name: value".');
+      return [flag.slice(0, colon).trim(), flag.slice(colon + 1).trim()];
+    }),
+  );
+}
