@@ -13,9 +13,10 @@ export async function scale(request: ScaleRequest, operation: Operation): Promis
   // The change is made, so it is shown now, whatever becomes of the wait.
   output.result(result, (style) => describeScale(result, style));
   const { routingMode } = result.after;
-  if (request.set?.minContainers !== undefined && (routingMode === "pool" || routingMode === "shared")) {
-    const size = routingMode === "pool" ? "--pool-size sets the size" : "there is one container";
-    output.warn(`The minimum has no effect in ${routingMode} mode, where ${size}.`);
+  for (const key of Object.keys(request.set ?? {}).filter(isSettingKey)) {
+    const { flag, unusedIn } = SETTINGS[key];
+    const why = unusedIn?.[routingMode];
+    if (why) output.warn(`--${flag} has no effect in ${routingMode} mode, ${why}.`);
   }
   if (!operation.wait || result.dryRun) return;
   const stats = await waitForReady(operation, result.containers.after, ({ target }) => target.containers);

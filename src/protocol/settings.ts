@@ -36,9 +36,14 @@ export interface SettingSpec<T> {
   kind: ValueKind<T>;
   default: T;
   summary: string;
+  /** The modes in which it has no effect, each with the words that complete "… has no effect in this mode, ". */
+  unusedIn?: Partial<Record<RoutingMode, string>>;
 }
 
 export const MOST_CONTAINERS = 10_000;
+
+const FIXED_SIZE = { pool: "where --pool-size sets the size", shared: "where there is one container" };
+const FOLLOWS_LOAD = "where the size follows the load between --min and --max";
 
 export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]> } = {
   routingMode: {
@@ -53,6 +58,7 @@ export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]
     kind: count(0, MOST_CONTAINERS),
     default: 2,
     summary: "Containers kept running with no traffic",
+    unusedIn: FIXED_SIZE,
   },
   maxContainers: {
     variable: "MAX_CONTAINERS",
@@ -60,6 +66,7 @@ export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]
     kind: count(1, MOST_CONTAINERS),
     default: 20,
     summary: "Most containers at once, in any state",
+    unusedIn: { shared: "except to limit how many old containers may drain beside the one that serves" },
   },
   maxConnectionsPerContainer: {
     variable: "MAX_CONNECTIONS_PER_CONTAINER",
@@ -74,6 +81,7 @@ export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]
     kind: duration(0, 7 * DAY),
     default: 10 * MINUTE,
     summary: "How long a surplus container stays empty before it stops",
+    unusedIn: FIXED_SIZE,
   },
   headroom: {
     variable: "HEADROOM",
@@ -81,6 +89,7 @@ export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]
     kind: orAuto(count(0, 100_000)),
     default: 0,
     summary: "Free slots kept ready",
+    unusedIn: FIXED_SIZE,
   },
   containerPoolSize: {
     variable: "CONTAINER_POOL_SIZE",
@@ -88,6 +97,7 @@ export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]
     kind: count(1, MOST_CONTAINERS),
     default: 5,
     summary: "Containers in pool mode",
+    unusedIn: { autoscale: FOLLOWS_LOAD, session: FOLLOWS_LOAD, shared: FIXED_SIZE.shared },
   },
   sessionTtl: {
     variable: "SESSION_TTL",
@@ -150,6 +160,7 @@ export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]
     kind: duration(0, 30 * DAY),
     default: HOUR,
     summary: "How long a draining container waits for its sticky sessions",
+    unusedIn: { session: "which has no sticky sessions" },
   },
 };
 
