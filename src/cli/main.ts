@@ -2,9 +2,12 @@
 import { inspect } from "node:util";
 import { COMMANDS } from "../commands/index.ts";
 import { EXIT_CODES, FleetError, messageOf, quote } from "../protocol/errors.ts";
-import { Output } from "../ui/output.ts";
+import { ignoreClosedPipes, Output } from "../ui/output.ts";
 import { plain, safeJson } from "../ui/text.ts";
 import { parse } from "./parser.ts";
+
+/** Ends a stream of results as Ctrl-C would, but is no failure. */
+const READER_GONE = new FleetError("interrupted", "The reader closed the pipe.");
 
 const argv = process.argv.slice(2);
 const ownArgs = argv.includes("--") ? argv.slice(0, argv.indexOf("--")) : argv;
@@ -33,6 +36,7 @@ function explain(error: unknown): FleetError {
 
 function report(error: unknown): void {
   const failure = explain(error);
+  if (failure === READER_GONE) return;
   const lines = (text: string): string => text.split("\n").map(plain).join("\n");
   const text = lines([failure.message, failure.hint].filter(Boolean).join(" "));
   if (output.json) output.note(safeJson({ error: failure }));
@@ -43,11 +47,7 @@ function report(error: unknown): void {
 }
 
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, interrupt);
-process.stdout.on("error", (error: NodeJS.ErrnoException) => {
-  // The reader has seen enough, as in `fleetctl tail | head`.
-  if (error.code === "EPIPE") process.exit();
-  throw error;
-});
+ignoreClosedPipes(() => interruption.abort(READER_GONE));
 
 try {
   const invocation = await parse(argv, COMMANDS);
