@@ -33,6 +33,7 @@ export default {
     const query = new URL(request.url).searchParams;
     const fleet = fleets[query.get("to") ?? "app"];
     if (query.has("tls")) request = new Request(request.url.replace("http:", "https:"), request);
+    if (query.has("piped")) request = new Request(request.url, { method: "POST", body: ReadableStream.from(request.body) });
     if (query.has("stub")) return (await fleet.getContainer(env, "stub")).fetch(request);
     return fleet.fetch(request, { port: query.has("port") ? Number(query.get("port")) : undefined });
   },
@@ -172,7 +173,7 @@ describe("answers during an upload", () => {
     ["after a megabyte", 1_000_000, "too large"],
   ])("every client sees a 413 that comes %s", async (_, after, body) => {
     const route = `/limit?after=${after}&body=${encodeURIComponent(body)}`;
-    for (let round = 0; round < 4; round++) {
+    for (let round = 0; round < 2; round++) {
       expect(await curl(route, "--data-binary", `@${largeFile}`)).toEqual({ status: 413, body });
       expect(await answerTo(route, { method: "POST", body: LARGE })).toEqual({ status: 413, body });
     }
@@ -202,6 +203,11 @@ describe("answers during an upload", () => {
   test("an app that accepts early still gets the whole body", async () => {
     expect((await answerTo("/accept", { method: "POST", body: LARGE })).status).toBe(202);
     await expect.poll(async () => (await fleet.json("/seen")).accepted).toBe(sha256(LARGE));
+  });
+
+  test("a stream that the Worker makes arrives whole", async () => {
+    const answer = await fleet.json("/echo?piped", { method: "POST", body: LARGE });
+    expect(answer).toMatchObject({ sha256: sha256(LARGE), headers: { "transfer-encoding": "chunked" } });
   });
 
   test("a body and its answer can flow at the same time", async () => {

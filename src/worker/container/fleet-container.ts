@@ -51,6 +51,7 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
 
   readonly #host: ContainerHost;
   readonly #ingress: Ingress;
+  #containerId: string | undefined;
 
   constructor(ctx: DurableObjectState, env: WorkerEnv) {
     super(ctx, env);
@@ -65,7 +66,8 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
 
   /** Such as `container-7`. The app has it as `FLEET_CONTAINER_ID`. */
   get containerId(): string {
-    return identify(this.ctx.id).container;
+    this.#containerId ??= identify(this.ctx.id).container;
+    return this.#containerId;
   }
 
   /** Runs once the readiness checks have passed, and before the first request. If it throws, the start fails. */

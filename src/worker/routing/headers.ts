@@ -23,7 +23,7 @@ const FORWARDED = new Set([
   ...["forwarded", "forwarded-for", "x-forwarded", "x-url-scheme", "front-end-https"],
 ]);
 /** Cloudflare can write these itself. */
-const FROM_CLOUDFLARE = new Set([ADDRESS_HEADER, "true-client-ip"]);
+const FROM_CLOUDFLARE = new Set([ADDRESS_HEADER, "true-client-ip", "x-real-ip"]);
 
 /** `Connection` can name further headers that are for one connection alone. */
 export function removeNamedByConnection(headers: Headers): void {
@@ -56,10 +56,7 @@ function cleaned(given: Headers, env: Env, url: URL | undefined): Headers {
   if (url === undefined) return headers;
   headers.set("X-Forwarded-Host", url.host);
   headers.set("X-Forwarded-Proto", url.protocol.slice(0, -1));
-  if (address !== null) {
-    headers.set("X-Forwarded-For", address);
-    headers.set("X-Real-IP", address);
-  }
+  if (address !== null) headers.set("X-Forwarded-For", address);
   return headers;
 }
 

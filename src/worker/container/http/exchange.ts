@@ -47,8 +47,9 @@ export class Exchange {
     const { signal } = this.#abort;
     const abandon = (): void => this.#abandon();
     slot.onCut = (why) => this.#abort.abort(new Error(`The fleet cut the connection (${why}).`));
-    request.signal.addEventListener("abort", abandon);
-    if (request.signal.aborted) abandon();
+    const clientSignal = request.signal;
+    clientSignal.addEventListener("abort", abandon);
+    if (clientSignal.aborted) abandon();
     const url = request.url.replace(/^https:/, "http:");
     const upload = this.#uploadOf(request);
     this.#upload = upload;
@@ -61,10 +62,10 @@ export class Exchange {
       onInterim: () => slot.moved("app"),
     };
     try {
-      const response = await app.send(onward, isGetWithBody(request) ? request : undefined);
+      const response = await app.send(onward, upload && isGetWithBody(request) ? request : undefined);
       if (response.status >= 400) upload?.stop();
-      await this.#observe?.(response);
-      const answer = await this.#passOn(response, app, request.signal);
+      if (this.#observe) await this.#observe(response);
+      const answer = await this.#passOn(response, app, clientSignal);
       // A client such as curl stops its upload at such a status, and then waits for the answer to end.
       if (upload && response.status >= 300) await upload.settled();
       return answer;
@@ -86,9 +87,10 @@ export class Exchange {
     this.#slot.release("the client left");
   }
 
-  #uploadOf({ body, headers }: Request): Upload | undefined {
+  #uploadOf(request: Request): Upload | undefined {
+    const { body } = request;
     if (body === null) return undefined;
-    return new Upload(body, declaredLength(headers), this.#abort.signal, {
+    return new Upload(body, declaredLength(request.headers), this.#abort.signal, {
       onMove: () => this.#slot.moved("client"),
       onBreak: () => this.#abandon(),
     });
@@ -96,29 +98,36 @@ export class Exchange {
 
   async #passOn(response: Response, app: AppClient, clientSignal: AbortSignal): Promise<Response> {
     const slot = this.#slot;
-    const { status, statusText, body } = response;
-    const headers = new Headers(response.headers);
-    removeNamedByConnection(headers);
-    for (const name of NOT_FROM_APP) headers.delete(name);
-    headers.set(CONTAINER_HEADER, this.#containerId);
-    const init = { status, statusText, headers, encodeBody: "manual" } as const;
-    if (response.webSocket) {
+    const { status, body, headers, webSocket } = response;
+    if (webSocket) {
       slot.answered(status);
-      const webSocket = relaySocket(response.webSocket, slot, this.#backlog, clientSignal);
-      return new Response(null, { ...init, webSocket });
+      return this.#answer(response, null, relaySocket(webSocket, slot, this.#backlog, clientSignal));
     }
-    const onRead = (): void => app.finished(response);
     const length = declaredLength(headers);
     if (body !== null && (length ?? Infinity) > SMALL_BODY) {
       slot.answered(status);
-      return new Response(this.#download(body.getReader(), length, onRead), init);
+      const stream = this.#download(body.getReader(), length, () => app.finished(response));
+      return this.#answer(response, stream);
     }
     const whole = body && (await response.arrayBuffer());
-    onRead();
+    app.finished(response);
     slot.answered(status);
     if (this.#upload) await this.#upload.settled();
     slot.release();
-    return new Response(whole, init);
+    return this.#answer(response, whole);
+  }
+
+  #answer(
+    { status, statusText, headers }: Response,
+    body: BodyInit | null,
+    webSocket: WebSocket | null = null,
+  ): Response {
+    const answer = new Response(body, { status, statusText, headers, webSocket, encodeBody: "manual" });
+    const own = answer.headers;
+    removeNamedByConnection(own);
+    for (const name of NOT_FROM_APP) own.delete(name);
+    own.set(CONTAINER_HEADER, this.#containerId);
+    return answer;
   }
 
   /** Passes a body on chunk by chunk, at the pace of the client, to see that it moves and when it ends. */

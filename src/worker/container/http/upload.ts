@@ -6,6 +6,13 @@ import { SMALL_BODY } from "../../wire.ts";
 const READ_AHEAD = 10;
 /** The rest of an upload that the app does not want is read for this long in all, and through this long a pause. */
 const DISCARD = { total: 5 * SECOND, pause: SECOND / 2 };
+/** A default reader gives only 4 kB at a time. */
+const PIECE_SIZE = 64 * 1024;
+/**
+ * After each piece. When a write fails, the runtime drops what it has not read yet. So an app that answers and
+ * closes is heard only if the runtime gets to read before it writes again.
+ */
+const PAUSE = 1;
 const encoder = new TextEncoder();
 
 type Writer = WritableStreamDefaultWriter<Uint8Array>;
@@ -26,7 +33,7 @@ export class Upload {
   readonly #signal: AbortSignal;
   readonly #events: UploadEvents;
   readonly #readAhead: Uint8Array[] = [];
-  #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  #reader: PieceReader | undefined;
   #reading: Promise<Uint8Array | undefined> | undefined;
   #sending: PromiseWithResolvers<void> | undefined;
   #discarding: Promise<void> | undefined;
@@ -87,13 +94,12 @@ export class Upload {
   async #copy(writer: Writer): Promise<void> {
     const { length } = this;
     let sent = 0;
+    let pausedAt = 0;
     for (;;) {
       this.awaitsClient = true;
       const piece = await this.#take();
       // A read that a cut has ended leaves the turn with the client.
       this.awaitsClient = this.#signal.aborted;
-      // A write that fails makes the runtime drop what it has not read yet. This lets it read an answer first.
-      await scheduler.wait(0);
       if (this.#state !== "sending") return;
       if (piece === undefined) break;
       sent += piece.length;
@@ -101,6 +107,10 @@ export class Upload {
       if (sent > (length ?? Infinity)) break;
       this.#events.onMove();
       if (piece.length > 0) await writer.write(length === undefined ? asChunk(piece) : piece);
+      if (sent - pausedAt < PIECE_SIZE) continue;
+      pausedAt = sent;
+      await scheduler.wait(PAUSE);
+      if (this.#state !== "sending") return;
     }
     if (length === undefined) await writer.write(asChunk(new Uint8Array()));
     else if (sent !== length) return this.#events.onBreak();
@@ -116,14 +126,11 @@ export class Upload {
 
   /** A stream takes one read at a time, so a read that was given up on is kept for the next caller. */
   #peek(): Promise<Uint8Array | undefined> {
-    this.#reader ??= this.#source.getReader();
-    this.#reading ??= this.#reader.read().then(
-      ({ value }) => value,
-      (error: unknown) => {
-        if (this.#state !== "stopped") this.#events.onBreak();
-        throw error;
-      },
-    );
+    this.#reader ??= readerOf(this.#source);
+    this.#reading ??= this.#reader.read().catch((error: unknown) => {
+      if (this.#state !== "stopped") this.#events.onBreak();
+      throw error;
+    });
     return this.#reading;
   }
 
@@ -144,4 +151,30 @@ function asChunk(piece: Uint8Array): Uint8Array {
   chunk.set(piece, size.length);
   chunk.set([13, 10], chunk.length - 2);
   return chunk;
+}
+
+interface PieceReader {
+  read(): Promise<Uint8Array | undefined>;
+  cancel(reason: unknown): Promise<void>;
+}
+
+function readerOf(source: ReadableStream<Uint8Array>): PieceReader {
+  let reader: ReadableStreamBYOBReader;
+  try {
+    reader = source.getReader({ mode: "byob" });
+  } catch {
+    // A stream that Worker code made need not be a byte stream.
+    const plain = source.getReader();
+    return { read: async () => (await plain.read()).value, cancel: (reason) => plain.cancel(reason) };
+  }
+  let buffer = new ArrayBuffer(PIECE_SIZE);
+  return {
+    async read() {
+      const { done, value } = await reader.read(new Uint8Array(buffer));
+      if (done) return undefined;
+      buffer = value.buffer;
+      return value.slice();
+    },
+    cancel: (reason) => reader.cancel(reason),
+  };
 }
