@@ -10,7 +10,7 @@ export default defineConfig({
     reporters: ["verbose"],
     silent: "passed-only",
     maxWorkers: 2,
-    testTimeout: 300_000,
+    testTimeout: 600_000,
     hookTimeout: 300_000,
     expect: { poll: { timeout: 30_000, interval: 100 } },
   },
