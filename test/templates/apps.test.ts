@@ -14,10 +14,10 @@ import { TEMPLATE_NAMES, TEMPLATES } from "../../src/init/template-table.ts";
 import { leasePort } from "../../src/local/net.ts";
 import mcpManifest from "../../templates/mcp/package.json" with { type: "json" };
 
-async function startApp(template) {
+async function startApp(template, edit = (text) => text) {
   const read = (file) => readFileSync(path.join(import.meta.dirname, "../../templates", file), "utf8");
   const image = makeProject(
-    Object.fromEntries(TEMPLATES[template].app.map((file) => [path.basename(file), read(file)])),
+    Object.fromEntries(TEMPLATES[template].app.map((file) => [path.basename(file), edit(read(file))])),
   );
   linkDependencies(image.root);
   const [program, ...args] = JSON.parse(/^CMD (.*)/m.exec(image.read("Dockerfile"))[1]);
@@ -149,6 +149,19 @@ describe("the mcp app", () => {
     await ada.transport.terminateSession();
     expect((await ping(app, headers)).status).toBe(404);
     expect(await app.terminate()).toBe(0);
+  });
+
+  test("forgets a session that is idle, but not one whose stream is open", async () => {
+    const app = await startApp("mcp", (text) => text.replace("30 * 60_000", "2000"));
+    const listening = await connect(app);
+    const gone = await connect(app);
+    const headers = { "mcp-session-id": gone.transport.sessionId };
+    await gone.transport.close();
+    // Each ping renews the session, so they must be further apart than the timeout.
+    await expect
+      .poll(async () => (await ping(app, headers)).status, { interval: 2500, timeout: 20_000 })
+      .toBe(404);
+    expect(await listening.call("count")).toBe("1");
   });
 
   test("serves a client of the revision without sessions", async () => {
