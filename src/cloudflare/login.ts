@@ -29,7 +29,7 @@ export function findLogin(
   { env, configPath }: Project,
   { envFiles, profile }: { envFiles?: string[] | undefined; profile?: string | undefined } = {},
 ): Login {
-  const written = envFilesOf({ env, envFiles }).map((file) => readEnvFile(file).variables);
+  const written = envFilesOf({ env, envFiles }).map((file) => readEnvFile(file));
   const variables: Variables = Object.assign({}, ...written, process.env);
   const args = [
     `--config=${configPath}`,

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { DockerfileParser, type Instruction, type ModifiableInstruction } from "dockerfile-ast";
 import type { WranglerConfig } from "../project/config.ts";
-import { covers, exposedFiles, IGNORE_LINE, type IgnoreFile } from "../project/exposure.ts";
+import { dockerPatterns, exposedFiles, IGNORE_LINE, type IgnoreFile } from "../project/exposure.ts";
 import { dockerfilesOf, shown } from "../project/images.ts";
 import type { Project } from "../project/locate.ts";
 import { error, type Finding } from "./finding.ts";
@@ -45,8 +45,12 @@ function copiesAny(dockerfile: string, files: string[]): boolean {
   const sources = DockerfileParser.parse(readFileSync(dockerfile, "utf8"))
     .getInstructions()
     .flatMap(sourcesOf);
-  // A variable may stand for anything.
-  return sources.some((source) => source.includes("$") || files.some((file) => covers(source, file)));
+  return sources.some((source) => {
+    const pattern = path.posix.join("/", source);
+    // A variable may stand for any path.
+    if (pattern === "/" || source.includes("$")) return true;
+    return files.some((file) => dockerPatterns(pattern).ignores(file));
+  });
 }
 
 /** What an instruction takes from the build context. */

@@ -64,7 +64,7 @@ export function bindingNames(draft: Draft, { vars, secrets, ...others }: Scope):
 function localSecrets({ project: { root, env } }: Draft): string[] {
   return [".dev.vars", ".env"]
     .flatMap((name) => (env === undefined ? [name] : [name, `${name}.${env}`]))
-    .flatMap((name) => Object.keys(readEnvFile(path.join(root, name)).variables));
+    .flatMap((name) => Object.keys(readEnvFile(path.join(root, name))));
 }
 
 function namedIn(value: unknown): string[] {

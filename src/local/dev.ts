@@ -16,7 +16,7 @@ import { watchProject } from "./watch/watch.ts";
 import { hide, isNoise, type LoggedEvent, loggedEvent } from "./wrangler/worker-output.ts";
 import { startWorkerServer } from "./wrangler/worker-server.ts";
 
-export interface DevReady {
+interface DevReady {
   url: string;
   engine: EngineName;
   fleets: string[];

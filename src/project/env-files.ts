@@ -1,9 +1,13 @@
 // Wrangler adds .env files to its own environment, so they can choose what it deploys.
 import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import path from "node:path";
-import { parseEnv } from "node:util";
 import { FleetError } from "../protocol/errors.ts";
-import { expand } from "./expand.ts";
+
+// The versions that wrangler bundles. Every command comes through here, so they load only when needed.
+const load = createRequire(import.meta.url);
+const dotenv = (): typeof import("dotenv") => load("dotenv");
+const dotenvExpand = (): typeof import("dotenv-expand") => load("dotenv-expand");
 
 export interface EnvFileArgs {
   env?: string | undefined;
@@ -23,33 +27,35 @@ export function wranglerVariable(
   folder: string = process.cwd(),
 ): string | undefined {
   if (process.env[name]) return process.env[name];
-  const written: Record<string, string> = {};
-  for (const file of envFilesOf(args)) {
-    const { variables, isUtf8 } = readEnvFile(path.resolve(folder, file));
-    if (isUtf8) Object.assign(written, variables);
+  const files = envFilesOf(args).map((file) => ({ file, ...readText(path.resolve(folder, file)) }));
+  if (!files.some(({ text }) => text.includes(name))) return undefined;
+  const parsed: Record<string, string> = {};
+  for (const { file, text, isUtf8 } of files) {
+    const variables = dotenv().parse(text);
+    if (isUtf8) Object.assign(parsed, variables);
     else if (name in variables) {
       const message = `${file} sets ${name}, but is not UTF-8, so wrangler would ignore it.`;
       throw new FleetError("invalid_config", message, "Save the file as UTF-8 and run this again.");
     }
   }
-  const resolve = (key: string, { [key]: value = "", ...others }: NodeJS.Dict<string>): string =>
-    process.env[key] || expand(value, (inner) => resolve(inner, others));
-  return resolve(name, written) || undefined;
+  const processEnv = { ...process.env } as Record<string, string>;
+  return dotenvExpand().expand({ parsed, processEnv }).parsed?.[name] || undefined;
 }
 
-/** A .env or .dev.vars file, in whatever encoding. One that cannot be read has no variables. */
-export function readEnvFile(file: string): { variables: NodeJS.Dict<string>; isUtf8: boolean } {
-  let bytes: Buffer;
+/** The variables of a .env or .dev.vars file, in any encoding. A file that cannot be read has none. */
+export function readEnvFile(file: string): Record<string, string> {
+  const { text } = readText(file);
+  return text === "" ? {} : dotenv().parse(text);
+}
+
+function readText(file: string): { text: string; isUtf8: boolean } {
   try {
-    bytes = readFileSync(file);
+    const bytes = readFileSync(file);
+    const raw = bytes.toString();
+    // Dropping the byte-order mark and the nulls makes the names in a UTF-16 file readable.
+    const text = raw.replace(/^[\uFEFF\uFFFD]+|\0/g, "");
+    return { text, isUtf8: !raw.includes("\0") && bytes.equals(Buffer.from(raw)) };
   } catch {
-    return { variables: {}, isUtf8: true };
+    return { text: "", isUtf8: true };
   }
-  const raw = bytes.toString();
-  // Wrangler's parser also takes "NAME: value" and lone CRs. Without its nulls, UTF-16 shows its names.
-  const text = raw
-    .replace(/^[\uFEFF\uFFFD]+|\0/g, "")
-    .replace(/\r\n?/g, "\n")
-    .replace(/^[^\S\n]*(?:export[^\S\n]+)?([\w.-]+)(?:[^\S\n]*=|:[^\S\n])/gm, "$1=");
-  return { variables: parseEnv(text), isUtf8: !raw.includes("\0") && bytes.equals(Buffer.from(raw)) };
 }

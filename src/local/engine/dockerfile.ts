@@ -7,9 +7,9 @@ import {
   type Instruction,
   type PropertyInstruction,
 } from "dockerfile-ast";
-import { expand } from "../../project/expand.ts";
 import { shellQuote } from "../shell.ts";
 import { isFolderTarget, place, type Source, sourcesInContext, sourcesInStage } from "./image/copy.ts";
+import { expand } from "./image/expand.ts";
 import { followRun } from "./image/run.ts";
 import type { Command, Stage, Step } from "./image/stage.ts";
 import type { Build } from "./types.ts";

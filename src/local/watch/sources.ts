@@ -1,7 +1,7 @@
 // Which files are the app: those that its Dockerfile copies, less what is installed, cached or written as it runs.
 import { readFileSync } from "node:fs";
 import path from "node:path";
-import { covers } from "../../project/exposure.ts";
+import { dockerPatterns } from "../../project/exposure.ts";
 import type { ImageSource } from "../../project/images.ts";
 import { readDockerfile } from "../engine/dockerfile.ts";
 import { workFolderOf } from "../engine/image/stage.ts";
@@ -69,19 +69,9 @@ function listSources({ dockerfile: file, context, args }: ImageSource, isExclude
 }
 
 function exclusions(context: string, dockerignore: string): Exclusions {
-  const rules = dockerignore
-    .split("\n")
-    .map((line) => line.trim())
-    .filter((line) => /^[^#.]|^\.[^/]|^\.\/./.test(line));
-  const hasExceptions = rules.some((rule) => rule.startsWith("!"));
-  // Matching is slow, and the same files come up in every scan.
-  const answers = new Map<string, boolean>();
-  return (file, toEnter = false) => {
-    if (file === context || (toEnter && hasExceptions)) return false;
-    if (!answers.has(file)) {
-      const rule = rules.findLast((each) => covers(each.replace(/^!/, ""), path.relative(context, file)));
-      answers.set(file, rule !== undefined && !rule.startsWith("!"));
-    }
-    return answers.get(file) === true;
-  };
+  const patterns = dockerPatterns(dockerignore);
+  // An exception can bring back a file from inside an excluded folder, so every folder must be entered.
+  const hasExceptions = /^\s*!/m.test(dockerignore);
+  return (file, toEnter = false) =>
+    file !== context && !(toEnter && hasExceptions) && patterns.ignores(path.relative(context, file));
 }

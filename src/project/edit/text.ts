@@ -16,7 +16,7 @@ export function splice(text: string, { start, end }: Span, replacement: string):
   return text.slice(0, start) + replacement + text.slice(end);
 }
 
-export function lineEnding(text: string): string {
+function lineEnding(text: string): string {
   return /\r\n|\n|\r/.exec(text)?.[0] ?? "\n";
 }
 

@@ -1,8 +1,8 @@
 // RUN steps are never run: they are written for a throwaway system, and would change the user's own.
 // Those that only arrange files are followed on the stage's entries instead.
 import path from "node:path";
-import { expand } from "../../../project/expand.ts";
 import { isFolderTarget, place, sourcesInStage } from "./copy.ts";
+import { expand } from "./expand.ts";
 import { type Entry, expectedPathOf, type Stage, type Step } from "./stage.ts";
 
 /** These set up users, rights and caches, which an app that runs as this machine's user can do without. */

@@ -1,6 +1,6 @@
 const VARIABLE = /\$(?:(\w+)|\{(\w+)(?::?([-+])([^}]*))?\})/g;
 
-/** Fills in variables as Dockerfiles and .env files do, with their fallbacks after `:-` and `:+`. */
+/** Fills in variables as a Dockerfile does, with the fallbacks after `:-` and `:+`. */
 export function expand(text: string, lookUp: (name: string) => string | undefined): string {
   return text.replace(VARIABLE, (_match, bare, braced, operator, word) => {
     const value = lookUp(bare ?? braced) ?? "";
