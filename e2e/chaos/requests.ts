@@ -6,7 +6,7 @@ import type { Caller } from "./callers.ts";
 
 const LONGEST_WORK = 200;
 /** Beyond every timeout of the fleet's, so a request that takes this long has been lost. */
-const PATIENCE = 60_000;
+const TIMEOUT = 60_000;
 
 /** `known`: of a session that has a socket open. `new`: of a session never seen. `none`: of no session. */
 type Kind = "known" | "new" | "none";
@@ -88,7 +88,7 @@ export class Requests {
         ...(payload && { method: "POST", body: payload }),
         query,
         dispatcher: this.#agent,
-        signal: AbortSignal.timeout(PATIENCE),
+        signal: AbortSignal.timeout(TIMEOUT),
       });
       const text = await body.text();
       return {

@@ -4,7 +4,7 @@ import { readTarget } from "../../src/target/saved.ts";
 import { type CliOptions, type CliResult, spawnCli } from "./cli.ts";
 import { expectNoProcesses, processesOf, type RunningProcess } from "./processes.ts";
 
-const READY_PATIENCE = 90_000;
+const READY_TIMEOUT = 90_000;
 
 export interface DevOptions {
   /** Worker vars, given as `--var`. */
@@ -63,7 +63,7 @@ export async function startDev(project: { root: string }, options: DevOptions = 
   const ready = await Promise.race([
     new Promise<string>((resolve) => child.stdout.once("data", (line) => resolve(String(line)))),
     result.then(() => undefined),
-    sleep(READY_PATIENCE, undefined, { ref: false }),
+    sleep(READY_TIMEOUT, undefined, { ref: false }),
   ]);
   if (ready === undefined) {
     await end(pid, "SIGKILL");

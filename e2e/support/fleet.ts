@@ -14,7 +14,7 @@ const read = (file: string) => readFileSync(path.resolve(import.meta.dirname, fi
 const withLibraries = (source: string) =>
   source.replace(/"(ws|capnweb)"/g, (_, name) => JSON.stringify(import.meta.resolve(name)));
 
-const PATIENCE = { timeout: 30_000, interval: 50 };
+const TIMEOUT = { timeout: 30_000, interval: 50 };
 
 const WORKER = `
 import { createFleet, FleetContainer, isHealthy } from "cf-fleetctl/worker";
@@ -129,7 +129,7 @@ export function driveFleet(site: () => Site) {
         const stats = await fleet.stats(name);
         expect(stats).toMatchObject(expected);
         return stats;
-      }, PATIENCE),
+      }, TIMEOUT),
     /** Waits until there are exactly that many containers, all ready. */
     untilReady: (count: number, name?: string) =>
       fleet.until({ totalContainers: count, counts: { ready: count } }, name),
@@ -149,7 +149,7 @@ export function driveFleet(site: () => Site) {
               .map(({ containerId }) => containerId),
           ),
         }).toEqual({ busy: [], queued: 0, running: new Set(containers.map(({ id }) => id)) });
-      }, PATIENCE);
+      }, TIMEOUT);
     },
   };
   return fleet;

@@ -12,7 +12,7 @@ export interface RunningProcess {
   leader: boolean;
 }
 
-const LEAK_PATIENCE = 15_000;
+const LEAK_TIMEOUT = 15_000;
 
 /** The live processes that descend from one run of the CLI, wherever they have been reparented to. */
 export function processesOf(mark: string): RunningProcess[] {
@@ -40,7 +40,7 @@ export function processesOf(mark: string): RunningProcess[] {
 
 /** Waits until no process of the run is left. Any that stays is killed, and fails the test. */
 export async function expectNoProcesses(mark: string): Promise<void> {
-  const deadline = Date.now() + LEAK_PATIENCE;
+  const deadline = Date.now() + LEAK_TIMEOUT;
   for (let left = processesOf(mark); left.length > 0; left = processesOf(mark)) {
     if (Date.now() > deadline) {
       for (const { pid } of left) process.kill(pid, "SIGKILL");

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
 const BEAT = 1000;
-const PATIENCE = 30_000;
+const TIMEOUT = 30_000;
 
 export interface Wave {
   sessions: number;
@@ -31,7 +31,7 @@ function next(socket: WebSocket, type: "open" | "message"): Promise<Event> {
       ({ code }) => reject(new Error(`its WebSocket closed with ${code}`)),
       done,
     );
-    sleep(PATIENCE, undefined, done).then(() => reject(new Error(`no ${type} event came`)), reject);
+    sleep(TIMEOUT, undefined, done).then(() => reject(new Error(`no ${type} event came`)), reject);
   }).finally(() => done.abort());
 }
 
@@ -54,7 +54,7 @@ async function runSession(
       if (((await next(socket, "message")) as MessageEvent).data !== message)
         throw new Error("an echo was wrong");
       if (result.echoes++ % 4 === 0) {
-        const response = await fetch(`${url}/?sessionId=${id}`, { signal: AbortSignal.timeout(PATIENCE) });
+        const response = await fetch(`${url}/?sessionId=${id}`, { signal: AbortSignal.timeout(TIMEOUT) });
         await response.arrayBuffer();
         container ??= response.headers.get("x-fleet-container");
         if (!response.ok) throw new Error(`a request got ${response.status}`);

@@ -54,7 +54,7 @@ export interface CommandGroup {
   commands: Command[];
 }
 
-/** Where a command line has got to: a command, or a choice among some. */
+/** The point that parsing has reached: a command, or a list of commands to choose from. */
 export type Place = Command | { commands: (Command | CommandGroup)[] };
 
 export function nameOf({ usage }: Command | CommandGroup): string {

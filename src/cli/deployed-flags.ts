@@ -2,7 +2,7 @@
 
 import { DAY } from "../protocol/duration.ts";
 import { duration, readFlag } from "../protocol/values.ts";
-import type { DoorArgs } from "../target/deployed.ts";
+import type { EndpointArgs } from "../target/deployed.ts";
 import { OPERATION_OPTIONS } from "./operation.ts";
 
 const { url, header, wait, timeout } = OPERATION_OPTIONS;
@@ -14,10 +14,10 @@ export function readTimeout(args: { timeout: string }): number {
   return readFlag("--timeout", duration(0, 7 * DAY), args.timeout);
 }
 
-export async function readDoorFlags(args: {
+export async function readEndpointFlags(args: {
   url?: string | undefined;
   header?: string[] | undefined;
-}): Promise<DoorArgs> {
+}): Promise<EndpointArgs> {
   const { givenUrl, readHeaders } = await import("../target/target.ts");
   return { url: givenUrl(args), headers: readHeaders(args.header) };
 }

@@ -19,7 +19,7 @@ export const GATE_OPTIONS = {
   "max-p95": flag("Longest 95th percentile of the time to answer"),
   "max-queue": flag("Most requests waiting for a slot"),
   probe: flag("A path that every container must answer with a status under 400"),
-  for: flag("How long the conditions must hold (default 30s)"),
+  for: flag("How long the conditions must be met (default 30s)"),
   junit: flag("Write the verdict to this file as JUnit XML"),
   report: flag("Write the verdict to this file as JSON"),
 } as const satisfies Record<string, Options>;
@@ -36,7 +36,7 @@ function pattern(range: string, allowed: RegExp): ValueKind<string> {
 
 const PATH = pattern("a path such as /health", /^\/(?![/\\])[\x21-\x7e]*$/);
 export const VERSION = pattern("a version id, or at least its first 6 characters", /^[\da-z][\da-z-]{5,}$/);
-// Slower answers are only counted, so a limit at the last bound or above it could never fail.
+// Latency above the last bucket is not measured, so a limit at or above that bound could never fail.
 const P95 = duration(1, (LATENCY_BOUNDS.at(-1) ?? 0) - SECOND);
 
 export function readGateFlags(args: GateArgs, more: Conditions = {}): GateSettings {
@@ -63,12 +63,12 @@ export function readDeployGate(
   args: GateArgs & { gate: boolean | undefined; wait: boolean },
 ): GateSettings | undefined {
   if (!args.gate) {
-    const stray = Object.keys(GATE_OPTIONS).find((name) => args[name as keyof GateArgs] !== undefined);
-    if (stray === undefined) return undefined;
-    throw new FleetError("usage", `--${stray} is for the gate.`, "Add --gate, or leave it out.");
+    const given = Object.keys(GATE_OPTIONS).find((name) => args[name as keyof GateArgs] !== undefined);
+    if (given === undefined) return undefined;
+    throw new FleetError("usage", `--${given} is for the gate.`, "Add --gate, or leave it out.");
   }
   if (!args.wait) throw new FleetError("usage", "--gate has to wait for the fleet.", "Leave out --no-wait.");
   if (args.probe === "none") return readGateFlags({ ...args, probe: undefined });
-  // With no traffic, an app that is ready and fails every request would pass unseen.
+  // Probe by default. Without traffic, a ready app that fails every request would otherwise pass.
   return readGateFlags(args, { probe: { path: "/", below: 500 } });
 }

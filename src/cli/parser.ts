@@ -19,7 +19,7 @@ export interface Invocation {
   args: Args;
 }
 
-/** Thrown to leave yargs, which after a handler returns lays out the help in case it is wanted later. */
+/** Thrown to exit yargs early. If a handler returns, yargs spends time formatting help that nobody asked for. */
 class Found {
   readonly invocation: Invocation;
 

@@ -1,4 +1,4 @@
-// Rewords the parser's complaints as a cause and a next step.
+// Rewords the parser's errors as a cause and a next step.
 import { FleetError, quote } from "../protocol/errors.ts";
 import { nearMatches } from "../protocol/words.ts";
 import { nameOf, optionsAt, type Place } from "./command.ts";

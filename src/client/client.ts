@@ -28,7 +28,7 @@ export interface FleetClientOptions extends ConnectionOptions {
   timeout?: number | undefined;
   /** Applies to every call that is given no signal of its own. */
   signal?: AbortSignal | undefined;
-  /** A change went to this fleet, the first of several, because `fleet` names none. */
+  /** Called when `fleet` is unset and a change went to this fleet, the first of the Worker's several. */
   onDefaultFleet?: ((fleet: string) => void) | undefined;
 }
 
@@ -39,7 +39,7 @@ export interface CallOptions {
 export interface TailOptions extends Omit<EventsRequest, "wait">, FollowOptions {
   /** With false, end after the events that have already happened. */
   follow?: boolean | undefined;
-  /** Some events were no longer kept when they were asked for. */
+  /** Called when the fleet has already dropped some of the events that were asked for. */
   onSkip?: (() => void) | undefined;
 }
 
@@ -50,7 +50,7 @@ export interface WaitOptions extends FollowOptions {
   timedOut?: ((last: FleetStats | undefined) => FleetError) | undefined;
 }
 
-/** Node fires a timer at once if it is any longer. */
+/** The longest delay that Node's timers accept. A longer one fires at once. */
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 function checkedTimeout(timeout: number): number {

@@ -101,7 +101,7 @@ const NETWORK_FAULTS: Record<string, string> = {
   UND_ERR_CONNECT_TIMEOUT: "connecting timed out",
 };
 
-/** Checked here because the HTTP library's own complaint would quote the secret. */
+/** Validates the headers here, because the HTTP library's own error message would include the secret. */
 function checkedHeaders(extra: Record<string, string>, token: string): Record<string, string> {
   if (token === "") {
     const hint = "`fleetctl token show` prints the deployed fleet's, and with --local the dev fleet's.";

@@ -14,14 +14,14 @@ export interface FollowOptions {
   onReconnect?: (() => void) | undefined;
 }
 
-/** A fleet with no news holds a call for a few seconds, which a short timeout must not take for silence. */
-const LONGEST_HOLD = 10 * SECOND;
+/** The fleet delays its answer for a few seconds while nothing changes, so each call gets at least this long. */
+const LONG_POLL_TIMEOUT = 10 * SECOND;
 const FIRST_RETRY_DELAY = SECOND / 10;
 const LONGEST_RETRY_DELAY = 3 * SECOND;
 
 /**
- * Repeats `next` over one WebSocket, and reconnects when that breaks. The fleet holds each call until
- * it has news, so updates arrive at once, and nothing piles up behind a slow reader.
+ * Repeats `next` over one WebSocket, and reconnects when that breaks. The fleet answers each call only when
+ * something changes, so updates arrive at once, and nothing piles up behind a slow reader.
  */
 export async function* follow<T>(
   connection: Connection,
@@ -35,14 +35,17 @@ export async function* follow<T>(
   for (let failures = 0; ; failures++) {
     let socket: SocketCalls | undefined;
     try {
-      // A failed upgrade hides its status, so the first call goes by HTTP, where errors explain themselves.
+      // A failed WebSocket upgrade hides its status, so the first call uses HTTP, which gives a useful error.
       let value = await next(callOverHttp(connection, bounds), true);
       if (isLost) onReconnect?.();
       if (!hasConnected) onConnect?.();
       [hasConnected, isLost] = [true, false];
       for (;;) {
         yield value;
-        socket ??= await callOverSocket(connection, { signal, timeout: Math.max(timeout, LONGEST_HOLD) });
+        socket ??= await callOverSocket(connection, {
+          signal,
+          timeout: Math.max(timeout, LONG_POLL_TIMEOUT),
+        });
         value = await next(socket.call, false);
         failures = 0;
       }
@@ -51,7 +54,7 @@ export async function* follow<T>(
       // A fleet that has never answered is more likely a wrong URL than an outage.
       if (!(connection.hasAnswered && error instanceof FleetError && error.code === "unreachable"))
         throw error;
-      // Sockets end as a matter of course. The fleet is lost only when the next try fails too.
+      // A closed socket is normal. Report a disconnect only if the next attempt fails too.
       if (!isLost && socket === undefined) {
         isLost = true;
         onDisconnect?.(error);

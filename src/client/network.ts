@@ -39,7 +39,7 @@ export class Network {
         ? process.getBuiltinModule("node:https")
         : process.getBuiltinModule("node:http");
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      // No connection is reused: a call that met one just as it closed could not safely be sent again.
+      // Never reuse a connection: if it closed just as a call was sent, that call could not safely be retried.
       http
         .request(this.#url, { ...options, agent: false }, resolve)
         .on("error", reject)

@@ -58,7 +58,7 @@ export async function callOverSocket(connection: Connection, bounds: Bounds): Pr
           invoke(connection, shared.remote, method, request),
         );
       } catch (error) {
-        // It is broken, or the fleet still holds the abandoned call against its limit.
+        // Stop using the socket: it is broken, or the abandoned call still counts against its limit of calls.
         retire();
         throw error;
       }
@@ -100,7 +100,7 @@ function batchTransport(post: (body: string) => Promise<string>): {
   const incoming = nextTurn().then(async () => (await post(outgoing.join("\n"))).split("\n"));
   const transport: RpcTransport = {
     send: (message) => void outgoing.push(message),
-    // The session is left to the collector. Ending it with an error would load all of Node's fetch classes.
+    // Leave the session to the garbage collector. Ending it with an error would load Node's fetch classes.
     receive: async () => (await incoming).shift() || new Promise<never>(() => {}),
   };
   return { transport, delivered: incoming.then(() => nextTurn()) };

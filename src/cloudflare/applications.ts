@@ -6,14 +6,14 @@ import type { FleetReading } from "../core/gate/conditions.ts";
 import { SECOND } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { plural } from "../protocol/words.ts";
-import type { ApplicationMark } from "./release-note.ts";
+import type { ApplicationSnapshot } from "./release-note.ts";
 import type { RemoteWorker, WorkerVersion } from "./remote.ts";
 
 type ScheduledApplication = ApplicationListResponse.CcScheduledApplication;
 type PlatformRollout = NonNullable<FleetReading["platform"]>;
 
 /** The API allows four calls a second, for everything that a login does. */
-const ASK_EVERY = 3 * SECOND;
+const POLL_INTERVAL = 3 * SECOND;
 
 export async function applicationsOf(
   remote: RemoteWorker,
@@ -50,36 +50,36 @@ function isScheduled(application: ApplicationListResponse): application is Sched
   return application.scheduling_policy !== "durable_object";
 }
 
-export async function markApplications(
+export async function snapshotApplications(
   remote: RemoteWorker,
   live: WorkerVersion,
-): Promise<ApplicationMark[]> {
+): Promise<ApplicationSnapshot[]> {
   const applications = await scheduledApplications(remote, live);
   return applications.map(({ id, version, max_instances }) => ({ id, version, maxInstances: max_instances }));
 }
 
-/** Has the platform roll each application back to its mark. Those with none are left as they are. */
+/** Asks the platform to restore each application to its snapshot. Those without one are left unchanged. */
 export async function restoreApplications(
   remote: RemoteWorker,
   version: WorkerVersion,
-  marks: ApplicationMark[],
+  snapshots: ApplicationSnapshot[],
 ): Promise<{ unknown: string[] }> {
   const account_id = remote.account;
   const unknown: string[] = [];
   for (const application of await scheduledApplications(remote, version)) {
     const { id, name } = application;
-    const mark = marks.find((each) => each.id === id);
+    const snapshot = snapshots.find((each) => each.id === id);
     const versions = await remote.call(`list the versions of ${name}`, (sdk, options) =>
       Array.fromAsync(sdk.containers.applications.versions.list(id, { account_id }, options)),
     );
-    const configuration = versions.find((each) => each.version === mark?.version)?.configuration;
-    if (!mark || !configuration) {
+    const configuration = versions.find((each) => each.version === snapshot?.version)?.configuration;
+    if (!snapshot || !configuration) {
       unknown.push(name);
       continue;
     }
-    if (mark.maxInstances !== application.max_instances) {
+    if (snapshot.maxInstances !== application.max_instances) {
       await remote.call(`restore max_instances of ${name}`, (sdk, options) =>
-        sdk.containers.applications.edit(id, { account_id, max_instances: mark.maxInstances }, options),
+        sdk.containers.applications.edit(id, { account_id, max_instances: snapshot.maxInstances }, options),
       );
     }
     if (!application.active_rollout_id && isDeepStrictEqual(configuration, application.configuration))
@@ -88,7 +88,7 @@ export async function restoreApplications(
       description: "Rollback by fleetctl",
       strategy: "rolling",
       kind: "full_auto",
-      step_percentage: mark.maxInstances === 1 ? 100 : 50,
+      step_percentage: snapshot.maxInstances === 1 ? 100 : 50,
       target_configuration: configuration,
     } as const;
     await remote.call(`roll ${name} back`, (sdk, options) =>
@@ -98,7 +98,7 @@ export async function restoreApplications(
   return { unknown };
 }
 
-/** Undefined if there is no telling: a tag and a digest may or may not name the same image. */
+/** Undefined if it cannot be known: a tag and a digest may or may not name the same image. */
 export function isOtherImage(a: string, b: string): boolean | undefined {
   const digestOf = (image: string): string | undefined => image.split("@")[1];
   const tagOf = (image: string): string | undefined => /:([^:/]+)$/.exec(image.replace(/@.*/, ""))?.[1];
@@ -131,8 +131,8 @@ async function readRollout(remote: RemoteWorker, version: WorkerVersion): Promis
 }
 
 /**
- * Gives the state of the platform's rollouts, as often as it is asked, without wearing out the API.
- * "Done" does not last: wrangler begins a rollout only after the Worker is live.
+ * Returns a function that gives the state of the platform's rollouts, cached to stay within the API's rate limit.
+ * "Done" is not final, because wrangler begins a rollout only after the Worker is live.
  */
 export function followPlatform(remote: RemoteWorker): (answering: string | null) => Promise<PlatformRollout> {
   let live: WorkerVersion | undefined;
@@ -148,7 +148,7 @@ export function followPlatform(remote: RemoteWorker): (answering: string | null)
   }
   return async (answering) => {
     if (last?.answering !== answering) live = last = undefined;
-    if (!last || Date.now() - last.at >= ASK_EVERY)
+    if (!last || Date.now() - last.at >= POLL_INTERVAL)
       last = { rollout: await read(), at: Date.now(), answering };
     return last.rollout;
   };

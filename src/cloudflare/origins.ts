@@ -35,7 +35,7 @@ export function hasOrigin(config: WranglerConfig): boolean {
   return (config.workers_dev ?? routes.length === 0) || routes.some((route) => TARGET.test(route));
 }
 
-/** For a Worker whose `targets` all pass its admin path by. */
+/** The error for a Worker none of whose `targets` covers the admin path. */
 export function noAdminRoute(targets: string[], adminPath: string): FleetError {
   const host = targets.map((target) => TARGET.exec(target)?.[2]).find(Boolean) ?? "example.com";
   return new FleetError(

@@ -4,7 +4,7 @@ import * as v from "valibot";
 export const NOTE_VAR = "FLEETCTL_DEPLOY";
 
 const Note = v.object({
-  /** Of one run of `deploy`. A later version that keeps the vars has it too. */
+  /** Identifies one run of `deploy`. A later version that keeps the vars inherits it. */
   id: v.optional(v.string()),
   adminPath: v.optional(v.string()),
   /** What was live before. Cloudflare's own history also counts rollbacks and changed secrets. */
@@ -20,7 +20,7 @@ const Note = v.object({
 });
 
 export type ReleaseNote = v.InferOutput<typeof Note>;
-export type ApplicationMark = NonNullable<ReleaseNote["previous"]>["applications"][number];
+export type ApplicationSnapshot = NonNullable<ReleaseNote["previous"]>["applications"][number];
 
 /** A version that fleetctl did not deploy has an empty note. */
 export function readNote(text: string | undefined): ReleaseNote {

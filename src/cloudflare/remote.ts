@@ -84,7 +84,7 @@ export class RemoteWorker {
     this.#signal = signal;
   }
 
-  /** The same Worker under another signal, as for a last look after Ctrl-C. */
+  /** The same Worker with another abort signal, for calls that must still run after Ctrl-C. */
   under(signal: AbortSignal): RemoteWorker {
     return new RemoteWorker(this.#api, this.#config, this.account, this.name, signal);
   }
@@ -173,7 +173,7 @@ export class RemoteWorker {
       versions: [{ version_id: id, percentage: 100 }],
       annotations: { "workers/message": message },
       ...(force && { force }),
-      // Not in the SDK's types. Wrangler sends it, so that objects with open connections are not reset.
+      // Missing from the SDK's types. Wrangler sends it, so that Durable Objects with open connections are not reset.
       code_update_strategy: codeUpdateStrategy(this.#config),
     };
     await this.call(`deploy version ${id}`, (sdk, options) =>

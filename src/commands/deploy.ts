@@ -1,5 +1,5 @@
 import { defineCommand } from "../cli/command.ts";
-import { DEPLOYED_OPTIONS, readDoorFlags, readTimeout, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
+import { DEPLOYED_OPTIONS, readEndpointFlags, readTimeout, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
 import { GATE_OPTIONS, readDeployGate } from "../cli/gate-flags.ts";
 
 export const deploy = defineCommand({
@@ -36,10 +36,10 @@ export const deploy = defineCommand({
       timeout: readTimeout(args),
       dryRun: args["dry-run"] ?? false,
       adminPath: args["admin-path"],
-      ...(await readDoorFlags(args)),
+      ...(await readEndpointFlags(args)),
       wranglerArgs: args.passThrough,
     };
-    const [{ deploy }, { presentDeploy }, { prepareReports }, { reporterFor }] = await Promise.all([
+    const [{ deploy }, { printDeploy }, { prepareReports }, { reporterFor }] = await Promise.all([
       import("../deploy/deploy.ts"),
       import("../deploy/output.ts"),
       import("../gate/report.ts"),
@@ -47,7 +47,7 @@ export const deploy = defineCommand({
     ]);
     if (gate && !options.dryRun) prepareReports(args, gate.window);
     const { report, error } = await deploy(options, reporterFor(output, args.yes, signal), signal);
-    presentDeploy(report, error, options, output);
+    printDeploy(report, error, options, output);
     if (error) throw error;
   },
 });

@@ -1,5 +1,5 @@
 import { defineCommand } from "../cli/command.ts";
-import { DEPLOYED_OPTIONS, readDoorFlags } from "../cli/deployed-flags.ts";
+import { DEPLOYED_OPTIONS, readEndpointFlags } from "../cli/deployed-flags.ts";
 import { FleetError } from "../protocol/errors.ts";
 import { plural } from "../protocol/words.ts";
 
@@ -17,7 +17,7 @@ export const doctor = defineCommand({
   ],
   async run(args, { output, signal }) {
     const { diagnose, diagnosisText } = await import("../doctor/index.ts");
-    const options = { ...args, offline: args.offline ?? false, ...(await readDoorFlags(args)) };
+    const options = { ...args, offline: args.offline ?? false, ...(await readEndpointFlags(args)) };
     const diagnosis = await output.progress("Checking", () => diagnose(options, signal));
     output.result(diagnosis, (style) => diagnosisText(diagnosis, style));
     if (!diagnosis.ok)

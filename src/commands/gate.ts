@@ -18,7 +18,7 @@ export const gate = defineCommand({
     timeout: {
       ...WAIT_OPTIONS.timeout,
       default: "5m",
-      describe: "How long to wait for the conditions to begin to hold, or 0 for no limit",
+      describe: "How long to wait until the conditions are first met, or 0 for no limit",
     },
     ...TARGET_OPTIONS,
   },

@@ -1,5 +1,5 @@
 import { defineCommand } from "../cli/command.ts";
-import { DEPLOYED_OPTIONS, readDoorFlags, readTimeout, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
+import { DEPLOYED_OPTIONS, readEndpointFlags, readTimeout, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
 
 export const rollback = defineCommand({
   // Not `version`, which is the flag that prints fleetctl's own.
@@ -24,7 +24,7 @@ export const rollback = defineCommand({
       dryRun,
       version: args["version-id"],
       timeout: readTimeout(args),
-      ...(await readDoorFlags(args)),
+      ...(await readEndpointFlags(args)),
     };
     const [{ rollBack }, { rollbackText }, { reporterFor }] = await Promise.all([
       import("../deploy/rollback.ts"),

@@ -1,5 +1,5 @@
 import { type CommandGroup, defineCommand } from "../cli/command.ts";
-import { DEPLOYED_OPTIONS, readDoorFlags } from "../cli/deployed-flags.ts";
+import { DEPLOYED_OPTIONS, readEndpointFlags } from "../cli/deployed-flags.ts";
 import { plain } from "../ui/text.ts";
 
 const READ_OPTION = { read: { type: "boolean", describe: "The read-only token, FLEET_READ_TOKEN" } } as const;
@@ -36,7 +36,7 @@ const rotate = defineCommand({
       import("node:stream/consumers"),
     ]);
     const token = args.stdin ? await text(process.stdin) : undefined;
-    const { headers } = await readDoorFlags(args);
+    const { headers } = await readEndpointFlags(args);
     const options = { ...args, token, headers, read: args.read ?? false };
     const rotation = await rotateToken(options, reporterFor(output, args.yes, signal), signal);
     const show = `fleetctl token show${args.read ? " --read" : ""}`;

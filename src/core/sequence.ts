@@ -1,6 +1,6 @@
 const BLOCK = 1_000_000;
 
-/** Numbers that keep growing across restarts, for one storage write a million. */
+/** Gives numbers that keep growing across restarts. It writes to storage once per million numbers. */
 export class Sequence {
   #last: number;
   #reserved: number;

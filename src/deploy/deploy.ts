@@ -8,20 +8,20 @@ import type { WranglerConfig } from "../project/config.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { MINUTE, SECOND } from "../protocol/duration.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
-import { reachVersion } from "../target/admin-endpoint.ts";
-import { forgetOtherUrl, remember } from "../target/deployed.ts";
+import { connectToVersion } from "../target/admin-endpoint.ts";
+import { forgetOtherUrl, saveDeployed } from "../target/deployed.ts";
 import { tokenFromEnvironment } from "../target/saved.ts";
 import { type FleetSummary, notReady, summarise } from "../target/summary.ts";
 import { ADMIN_SECRET } from "../target/tokens.ts";
 import type { Reporter } from "../ui/reporter.ts";
 import { type Plan, type PlanOptions, planLocally, planRemotely } from "./plan.ts";
-import { aftermath } from "./recovery.ts";
+import { recover } from "./recovery.ts";
 import { runWrangler, upload } from "./upload.ts";
-import { judgeVersion } from "./verify.ts";
+import { verifyVersion } from "./verify.ts";
 
-/** A new address can take minutes to work. On one that works, a version that stays silent is an outage. */
-const NEW_ADDRESS_PATIENCE = 5 * MINUTE;
-const NEW_VERSION_PATIENCE = 60 * SECOND;
+/** A new address can take minutes to work. At an existing address, a version that does not answer soon is down. */
+const NEW_ADDRESS_TIMEOUT = 5 * MINUTE;
+const NEW_VERSION_TIMEOUT = 60 * SECOND;
 
 type Stage = "check" | "upload" | "answer" | "containers" | "gate";
 
@@ -55,7 +55,7 @@ export interface Progress {
   client?: FleetClient;
 }
 
-/** A failure comes back beside the report, since both are for the user. */
+/** Returns a failure instead of throwing it, because the report is printed in either case. */
 export async function deploy(
   options: DeployOptions,
   reporter: Reporter,
@@ -82,7 +82,7 @@ export async function deploy(
     const cause = signal.aborted ? signal.reason : thrown;
     const failure = cause instanceof FleetError ? cause : new FleetError("failed", messageOf(cause));
     report.failedStage = progress.stage;
-    const { state, next } = await aftermath(progress, options, reporter, signal);
+    const { state, next } = await recover(progress, options, reporter, signal);
     const opening =
       failure.code === "interrupted"
         ? `The deploy was interrupted at the ${progress.stage} stage.`
@@ -112,7 +112,7 @@ async function runStages(
   if (options.wait && options.url === undefined && !local.flags.hasRoutes)
     await checkRoutes(plan, local.config, adminPath);
   report.previousVersion = report.liveVersion = plan.live?.id ?? null;
-  report.url = plan.door?.url ?? null;
+  report.url = plan.endpoint?.url ?? null;
   reporter.done(`Checked. Deploying ${plan.remote.name} to the account ${plan.remote.account}.`);
   const migration = local.config.migrations.at(-1)?.tag;
   if (options.gate && plan.live && migration !== undefined && migration !== plan.live.migrationTag) {
@@ -132,7 +132,7 @@ async function runStages(
   const origins = named.length > 0 ? named : await plan.remote.origins(adminPath).catch(() => []);
   const url = chooseUrl(plan, options, origins);
   report.url = url ?? null;
-  remember(plan, plan.secrets?.[ADMIN_SECRET] ? { token: plan.token } : {});
+  saveDeployed(plan, plan.secrets?.[ADMIN_SECRET] ? { token: plan.token } : {});
   if (options.url === undefined) forgetOtherUrl(plan, url);
   reporter.done(`Uploaded version ${version}.`);
   if (!options.wait) return;
@@ -140,27 +140,27 @@ async function runStages(
   progress.stage = "answer";
   if (url === undefined) throw noAdminRoute(targets, adminPath);
   // A version takes its secrets from the newest one, which after a rollback is not the one that was live.
-  const tokens = new Set([plan.token as string, ...(plan.door?.tokens ?? [])]);
-  const door = { url, tokens: [...tokens], headers: options.headers };
-  const patience = Math.min(
-    url === plan.door?.url ? NEW_VERSION_PATIENCE : NEW_ADDRESS_PATIENCE,
+  const tokens = new Set([plan.token as string, ...(plan.endpoint?.tokens ?? [])]);
+  const endpoint = { url, tokens: [...tokens], headers: options.headers };
+  const timeout = Math.min(
+    url === plan.endpoint?.url ? NEW_VERSION_TIMEOUT : NEW_ADDRESS_TIMEOUT,
     options.timeout || Infinity,
   );
   const { client, token } = await reporter.stage(`Waiting for it to answer at ${url}`, () =>
-    reachVersion(door, version, patience, signal),
+    connectToVersion(endpoint, version, timeout, signal),
   );
   progress.client = client;
-  remember(plan, { url, ...(token !== tokenFromEnvironment() && { token }) });
+  saveDeployed(plan, { url, ...(token !== tokenFromEnvironment() && { token }) });
   reporter.done(`It answers at ${url}.`);
 
   progress.stage = options.gate ? "gate" : "containers";
   const verdict = await reporter.stage("Waiting for its containers", (onProgress) =>
-    judgeVersion({ ...options, client, version, remote: plan.remote, onProgress }, signal),
+    verifyVersion({ ...options, client, version, remote: plan.remote, onProgress }, signal),
   );
   if (options.gate) report.gate = verdict;
   if (verdict.outcome !== "passed")
     throw options.gate ? gateError(verdict) : notReady(verdict, options.timeout);
-  // The deploy has succeeded, whatever becomes of one more call.
+  // The deploy has succeeded, so a failure to read the summary is ignored.
   report.fleets = await summarise(client).catch(() => null);
   for (const warning of report.fleets?.flatMap(({ warnings }) => warnings) ?? []) reporter.warn(warning);
 }
@@ -172,17 +172,17 @@ async function checkRoutes({ remote }: Plan, config: WranglerConfig, adminPath: 
   if ((await remote.customDomains()).length === 0) throw noAdminRoute(routes, adminPath);
 }
 
-/** Before it is uploaded, so that a failure after the upload cannot lose it. */
+/** Saves the token before the upload, so that a later failure cannot lose it. */
 function saveNewToken(plan: Plan, reporter: Reporter): void {
   const token = plan.secrets?.[ADMIN_SECRET];
   if (token === undefined) return;
   if (plan.live?.secrets.includes(ADMIN_SECRET)) {
-    remember(plan, { otherTokens: [token] });
+    saveDeployed(plan, { otherTokens: [token] });
     if (token !== plan.saved.token)
       reporter.warn(`The ${ADMIN_SECRET} of --secrets-file becomes the admin token.`);
     return;
   }
-  remember(plan, { token });
+  saveDeployed(plan, { token });
   reporter.done("Saved the admin token in .fleetctl/. `fleetctl token show` prints it.");
   if (process.env.CI && !tokenFromEnvironment()) {
     reporter.warn(
@@ -191,9 +191,9 @@ function saveNewToken(plan: Plan, reporter: Reporter): void {
   }
 }
 
-/** What was typed, else the address in use if the Worker still has it, else its first. */
-function chooseUrl({ door, note }: Plan, options: DeployOptions, origins: string[]): string | undefined {
-  const inUse = door && adminUrl(door.url).origin;
+/** Prefers --url, then the address in use if the Worker still has it, then the Worker's first address. */
+function chooseUrl({ endpoint, note }: Plan, options: DeployOptions, origins: string[]): string | undefined {
+  const inUse = endpoint && adminUrl(endpoint.url).origin;
   const address = options.url ?? origins.find((origin) => origin === inUse) ?? origins[0] ?? inUse;
   return address === undefined ? undefined : fleetUrl(address, note.adminPath);
 }

@@ -17,7 +17,7 @@ function deployText({ dryRun, worker, version, url, fleets }: DeployReport): str
   return `Deployed ${worker}, version ${version}${url ? `, at ${url}` : ""}\n${fleetsText(fleets)}`;
 }
 
-export function presentDeploy(
+export function printDeploy(
   report: DeployReport,
   error: FleetError | undefined,
   options: DeployOptions & ReportFiles,

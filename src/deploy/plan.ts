@@ -1,6 +1,6 @@
 // Everything that `deploy` reads and checks before it changes anything.
 import { adminUrl } from "../client/address.ts";
-import { markApplications } from "../cloudflare/applications.ts";
+import { snapshotApplications } from "../cloudflare/applications.ts";
 import { dockerAnswers } from "../cloudflare/docker.ts";
 import { findLogin } from "../cloudflare/login.ts";
 import { hasOrigin, readAdminPath } from "../cloudflare/origins.ts";
@@ -19,16 +19,16 @@ import { assetFoldersIn, compatibilityWith } from "../project/overrides.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { SECOND } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
-import { type Door, isRefusal, reach } from "../target/admin-endpoint.ts";
-import { belongsTo, type Deployed, type DoorArgs, doorOf, workerNameOf } from "../target/deployed.ts";
+import { type AdminEndpoint, connectAdmin, isRefusal } from "../target/admin-endpoint.ts";
+import { belongsTo, type Deployed, type EndpointArgs, endpointOf, workerNameOf } from "../target/deployed.ts";
 import { newToken, readTarget, tokenFromEnvironment } from "../target/saved.ts";
 import { ADMIN_SECRET, checkedToken } from "../target/tokens.ts";
 import { readSecrets, readWranglerArgs, type WranglerArgs } from "./wrangler-args.ts";
 
-/** A busy Docker is slow to answer, and here there is nothing to fall back on. */
-const DOCKER_PATIENCE = 30 * SECOND;
+/** Generous, because a busy Docker is slow to answer and a deploy cannot build without it. */
+const DOCKER_TIMEOUT = 30 * SECOND;
 
-export interface PlanOptions extends ProjectArgs, DoorArgs {
+export interface PlanOptions extends ProjectArgs, EndpointArgs {
   adminPath: string | undefined;
   wait: boolean;
   dryRun: boolean;
@@ -51,8 +51,8 @@ export interface Plan extends Deployed {
   args: string[];
   secrets: Record<string, string> | undefined;
   note: ReleaseNote;
-  /** The live fleet, if there is one with an address. */
-  door: Door | undefined;
+  /** The live fleet's admin endpoint, if the Worker is deployed and has an address. */
+  endpoint: AdminEndpoint | undefined;
   /** The admin token once this deploy is live, if this machine has it. */
   token: string | undefined;
 }
@@ -84,7 +84,7 @@ export async function planLocally(options: PlanOptions): Promise<LocalPlan> {
     .map(({ message, fix }) => `${message} ${fix}`);
 
   const needsDocker = dockerfilesOf(config).length > 0 && !flags.skipsContainers;
-  const lacksDocker = needsDocker && !(await dockerAnswers(DOCKER_PATIENCE));
+  const lacksDocker = needsDocker && !(await dockerAnswers(DOCKER_TIMEOUT));
   if (lacksDocker && !options.dryRun) {
     const hint = "Start Docker, or name an image that is already in a registry.";
     throw new FleetError("failed", "An image has to be built, and Docker does not answer.", hint);
@@ -120,7 +120,7 @@ export async function planLocally(options: PlanOptions): Promise<LocalPlan> {
   };
 }
 
-/** Wrangler would deploy the top level in its place. */
+/** Refuses an unknown environment, for which wrangler would silently deploy the top level. */
 function checkEnvironment({ env }: Project, config: WranglerConfig): void {
   const isBuilt = config.configPath !== config.userConfigPath;
   if (
@@ -151,8 +151,8 @@ export async function planRemotely(
   );
   const live = await remote.live();
   const deployed: Deployed = { project, remote, live, saved: belongsTo(last, remote) ? last : {} };
-  const door = live && (await doorOf(deployed, live, options));
-  if (options.wait && !(door || options.url || hasOrigin(config) || flags.hasRoutes)) {
+  const endpoint = live && (await endpointOf(deployed, live, options));
+  if (options.wait && !(endpoint || options.url || hasOrigin(config) || flags.hasRoutes)) {
     throw new FleetError(
       "invalid_config",
       "The Worker would have no address at which fleetctl can reach its fleet.",
@@ -166,35 +166,40 @@ export async function planRemotely(
     ? chosen
     : (chosen ?? tokenFromEnvironment() ?? deployed.saved.token ?? newToken());
   const token =
-    uploaded === undefined ? await liveToken(deployed, door, options, signal) : checkedToken(uploaded);
+    uploaded === undefined ? await liveToken(deployed, endpoint, options, signal) : checkedToken(uploaded);
   const hasCaps = Object.keys(maxInstancesVars(config)).length > 0;
   const note: ReleaseNote = {
-    // Wrangler names no version when it fails, so this has to tell ours from a colleague's.
+    // A failed wrangler names no version, so this id tells our version from one that someone else deployed.
     id: crypto.randomUUID(),
     adminPath:
-      local.adminPath ?? (door ? adminUrl(door.url).pathname : live?.note.adminPath) ?? DEFAULT_ADMIN_PATH,
-    previous: live && { version: live.id, applications: hasCaps ? await markApplications(remote, live) : [] },
+      local.adminPath ??
+      (endpoint ? adminUrl(endpoint.url).pathname : live?.note.adminPath) ??
+      DEFAULT_ADMIN_PATH,
+    previous: live && {
+      version: live.id,
+      applications: hasCaps ? await snapshotApplications(remote, live) : [],
+    },
   };
   return {
     ...deployed,
     args: [...local.args, `--var=${NOTE_VAR}:${JSON.stringify(note)}`],
     secrets: uploaded === undefined ? local.secrets : { ...local.secrets, [ADMIN_SECRET]: token as string },
     note,
-    door,
+    endpoint,
     token,
   };
 }
 
-/** The token that the Worker has already. Without it the deploy could not be followed, so it does not begin. */
+/** Finds the token that the live Worker accepts. Throws if there is none, since the deploy could not be watched. */
 async function liveToken(
   { remote, saved }: Deployed,
-  door: Door | undefined,
+  endpoint: AdminEndpoint | undefined,
   { wait }: PlanOptions,
   signal: AbortSignal,
 ): Promise<string | undefined> {
   if (!wait) return undefined;
   const tokens =
-    door?.tokens ?? [tokenFromEnvironment() ?? saved.token].filter((token) => token !== undefined);
+    endpoint?.tokens ?? [tokenFromEnvironment() ?? saved.token].filter((token) => token !== undefined);
   const refuse = (cause: string): FleetError =>
     new FleetError(
       "unauthorized",
@@ -202,14 +207,14 @@ async function liveToken(
       "Set FLEETCTL_TOKEN to what `fleetctl token show` prints where it was deployed, replace it with " +
         "`fleetctl token rotate`, or pass --no-wait to upload without following the fleet.",
     );
-  if (tokens.length === 0) throw refuse(`this machine has none for ${door?.url ?? "it"}`);
+  if (tokens.length === 0) throw refuse(`this machine has none for ${endpoint?.url ?? "it"}`);
   try {
-    return door ? (await reach(door, signal)).token : tokens[0];
+    return endpoint ? (await connectAdmin(endpoint, signal)).token : tokens[0];
   } catch (error) {
     if (isRefusal(error))
       throw refuse(`it is not the ${tokenFromEnvironment() ? "one in FLEETCTL_TOKEN" : "one saved here"}`);
     if (!(error instanceof FleetError) || signal.aborted || error.code === "usage") throw error;
-    // A broken fleet is a reason to deploy.
+    // The fleet is broken, and this deploy may be the fix, so do not block it.
     return tokens[0];
   }
 }

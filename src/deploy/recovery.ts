@@ -7,31 +7,36 @@ import { readTarget } from "../target/saved.ts";
 import { describeFleet, summarise } from "../target/summary.ts";
 import type { Reporter } from "../ui/reporter.ts";
 import type { DeployOptions, Progress } from "./deploy.ts";
-import { crossesMigration, GO_FORWARD, isMigrationRefusal, NO_WAY_BACK } from "./migrations.ts";
+import {
+  crossesMigration,
+  isMigrationRefusal,
+  MIGRATION_BLOCKS_ROLLBACK,
+  MIGRATION_HINT,
+} from "./migrations.ts";
 import type { Plan } from "./plan.ts";
 import { followRollback } from "./rollback.ts";
 
-/** For a last look, which Ctrl-C must not prevent and should not have to wait for. */
-const LOOK_PATIENCE = 8 * SECOND;
+/** Limits the final check of what is live. It also runs after Ctrl-C, so it is short. */
+const STATUS_TIMEOUT = 8 * SECOND;
 
-interface Aftermath {
+interface Recovery {
   state: string;
   next?: string;
 }
 
-export async function aftermath(
+export async function recover(
   { stage, report, plan, client }: Progress,
   options: DeployOptions,
   reporter: Reporter,
   signal: AbortSignal,
-): Promise<Aftermath> {
+): Promise<Recovery> {
   if (!plan) return { state: "Nothing was uploaded." };
   const previous = plan.live;
   const mayRollBack = options.gate !== undefined && !signal.aborted;
   let ours: WorkerVersion | undefined;
   try {
-    // Wrangler's failure says nothing of this: it uploads the Worker before it sees to the containers.
-    const remote = mayRollBack ? plan.remote : plan.remote.under(AbortSignal.timeout(LOOK_PATIENCE));
+    // The new Worker may be live even if wrangler failed, because wrangler uploads it before the containers.
+    const remote = mayRollBack ? plan.remote : plan.remote.under(AbortSignal.timeout(STATUS_TIMEOUT));
     const history = await remote.history();
     report.liveVersion = history[0] ?? null;
     ours =
@@ -55,32 +60,32 @@ export async function aftermath(
   }
   if (live !== report.version)
     return { state: `Another deploy has since made version ${live} live, and it stays.` };
-  if (mayRollBack && previous) return undo(plan, previous, ours, report, options, reporter, signal);
+  if (mayRollBack && previous) return rollBackDeploy(plan, previous, ours, report, options, reporter, signal);
 
   const isFirst = options.gate !== undefined && !previous ? ", with no earlier one to go back to" : "";
   const isOneWay = previous && ours && crossesMigration(ours, previous);
-  const back = previous && (isOneWay ? NO_WAY_BACK : "`fleetctl rollback` goes back.");
+  const back = previous && (isOneWay ? MIGRATION_BLOCKS_ROLLBACK : "`fleetctl rollback` goes back.");
   if (stage === "upload") {
     const state = `The new Worker is live as version ${live}${isFirst}, but its containers or routes may not be up to date.`;
     return { state, next: ["Deploy again to finish.", back].filter(Boolean).join(" ") };
   }
   report.fleets = client
-    ? await summarise(client, AbortSignal.timeout(LOOK_PATIENCE)).catch(() => null)
+    ? await summarise(client, AbortSignal.timeout(STATUS_TIMEOUT)).catch(() => null)
     : null;
   const fleets = report.fleets ? `: ${report.fleets.map(describeFleet).join("; ")}` : "";
   const goesOn = signal.aborted
     ? ` The rollout goes on by itself${options.gate ? ", with no gate" : ""}.`
     : "";
-  const retry = report.fleets?.some(({ rollout }) => rollout === "halted")
+  const restart = report.fleets?.some(({ rollout }) => rollout === "halted")
     ? "`fleetctl restart` tries it again."
     : undefined;
   return {
     state: `The new Worker is live as version ${live}${isFirst}${fleets}.${goesOn}`,
-    next: [retry, back].filter(Boolean).join(" "),
+    next: [restart, back].filter(Boolean).join(" "),
   };
 }
 
-/** The first version since the plan that has its note. Later ones may have inherited it. */
+/** Finds the version that this deploy made: the oldest with its note, since later ones can inherit the note. */
 async function findOwnVersion(
   remote: RemoteWorker,
   history: string[],
@@ -94,7 +99,7 @@ async function findOwnVersion(
   return undefined;
 }
 
-async function undo(
+async function rollBackDeploy(
   plan: Plan,
   previous: WorkerVersion,
   ours: WorkerVersion | undefined,
@@ -102,7 +107,7 @@ async function undo(
   options: DeployOptions,
   reporter: Reporter,
   signal: AbortSignal,
-): Promise<Aftermath> {
+): Promise<Recovery> {
   const again = `\`fleetctl rollback ${previous.id}\``;
   const why = (error: unknown): string =>
     [messageOf(error), error instanceof FleetError && error.hint].filter(Boolean).join(" ");
@@ -113,7 +118,10 @@ async function undo(
     );
   } catch (error) {
     if (ours && isMigrationRefusal(error, ours, previous))
-      return { state: `Version ${ours.id} is STILL LIVE. ${NO_WAY_BACK}`, next: GO_FORWARD };
+      return {
+        state: `Version ${ours.id} is STILL LIVE. ${MIGRATION_BLOCKS_ROLLBACK}`,
+        next: MIGRATION_HINT,
+      };
     return {
       state: `The rollback failed too, so version ${report.version} is STILL LIVE. ${why(error)}`,
       next: `Run ${again}.`,
@@ -123,8 +131,8 @@ async function undo(
   report.rolledBack = true;
   try {
     const deployed = { ...plan, saved: readTarget(plan.project, "deployed") ?? {} };
-    const marks = plan.note.previous?.applications ?? [];
-    const { url, fleets } = await followRollback(deployed, previous, marks, options, reporter, signal);
+    const snapshots = plan.note.previous?.applications ?? [];
+    const { url, fleets } = await followRollback(deployed, previous, snapshots, options, reporter, signal);
     Object.assign(report, { url, fleets });
     return {
       state: `Rolled back to version ${previous.id}${fleets ? `: ${fleets.map(describeFleet).join("; ")}` : ""}.`,

@@ -2,30 +2,30 @@
 
 import { ApiRefusal } from "../cloudflare/api.ts";
 import { followPlatform, restoreApplications } from "../cloudflare/applications.ts";
-import type { ApplicationMark } from "../cloudflare/release-note.ts";
+import type { ApplicationSnapshot } from "../cloudflare/release-note.ts";
 import type { RemoteWorker, WorkerVersion } from "../cloudflare/remote.ts";
 import { watchGate } from "../gate/watch.ts";
 import { type ProjectArgs, requireProject } from "../project/locate.ts";
 import { MINUTE } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
-import { reachVersion } from "../target/admin-endpoint.ts";
+import { connectToVersion } from "../target/admin-endpoint.ts";
 import {
   type Deployed,
-  type DoorArgs,
-  doorOf,
+  type EndpointArgs,
+  endpointOf,
   forgetOtherUrl,
   openDeployed,
-  remember,
   requireLive,
+  saveDeployed,
 } from "../target/deployed.ts";
 import { type FleetSummary, notReady, summarise } from "../target/summary.ts";
 import { ADMIN_SECRET } from "../target/tokens.ts";
 import type { Reporter } from "../ui/reporter.ts";
-import { GO_FORWARD, isMigrationRefusal, NO_WAY_BACK } from "./migrations.ts";
+import { isMigrationRefusal, MIGRATION_BLOCKS_ROLLBACK, MIGRATION_HINT } from "./migrations.ts";
 
 const SECRETS_HAVE_CHANGED = 10_220;
 
-interface RestoreOptions extends DoorArgs {
+interface RestoreOptions extends EndpointArgs {
   wait: boolean;
   timeout: number;
 }
@@ -43,38 +43,38 @@ export interface Restoration {
 export async function followRollback(
   deployed: Deployed,
   to: WorkerVersion,
-  marks: ApplicationMark[],
+  snapshots: ApplicationSnapshot[],
   options: RestoreOptions,
   reporter: Reporter,
   signal: AbortSignal,
 ): Promise<Pick<Restoration, "url" | "fleets">> {
   const { remote } = deployed;
-  const { unknown } = await restoreApplications(remote, to, marks);
+  const { unknown } = await restoreApplications(remote, to, snapshots);
   for (const name of unknown) {
     reporter.warn(
       `Nothing says which image ${name} had under that version, so it keeps the one it has. Deploy that image again.`,
     );
   }
-  const door = await doorOf(deployed, to, options);
-  const url = door?.url ?? null;
-  if (options.url === undefined) forgetOtherUrl(deployed, door?.url);
+  const endpoint = await endpointOf(deployed, to, options);
+  const url = endpoint?.url ?? null;
+  if (options.url === undefined) forgetOtherUrl(deployed, endpoint?.url);
   if (!options.wait) return { url, fleets: null };
-  if (!door?.tokens.length || !to.knowsItsVersion || !to.secrets.includes(ADMIN_SECRET)) {
+  if (!endpoint?.tokens.length || !to.knowsItsVersion || !to.secrets.includes(ADMIN_SECRET)) {
     reporter.warn(
       "Its containers follow from its next request, but cannot be watched from here without its URL and token.",
     );
     return { url, fleets: null };
   }
   return reporter.stage(`Waiting for the containers of version ${to.id}`, async (onProgress) => {
-    const { client, token } = await reachVersion(
-      door,
+    const { client, token } = await connectToVersion(
+      endpoint,
       to.id,
       Math.min(options.timeout || MINUTE, MINUTE),
       signal,
     );
-    if (options.url === undefined) remember(deployed, { url: door.url });
+    if (options.url === undefined) saveDeployed(deployed, { url: endpoint.url });
     if (deployed.saved.otherTokens?.includes(token)) {
-      remember(deployed, { token });
+      saveDeployed(deployed, { token });
       reporter.warn("That version has an earlier admin token, which is valid again and saved here.");
     }
     const conditionsOf = () => ({ expectVersion: to.id });
@@ -92,7 +92,7 @@ export async function followRollback(
       signal,
     );
     if (verdict.outcome !== "passed") throw notReady(verdict, options.timeout);
-    // The rollback has succeeded, whatever becomes of one more call.
+    // The rollback has succeeded, so a failure to read the summary is ignored.
     return { url, fleets: await summarise(client).catch(() => null) };
   });
 }
@@ -100,7 +100,7 @@ export async function followRollback(
 /** What was live before the deploy that made `live`. */
 export async function versionBefore(remote: RemoteWorker, live: WorkerVersion): Promise<string | undefined> {
   const history = await remote.history();
-  // A change of secrets inherits the note, and is no deploy. With keep_vars, a plain `wrangler deploy` does too, and is one.
+  // Versions can inherit the note. Skip secret changes, but count a plain `wrangler deploy` with keep_vars.
   for (let version = live; live.note.id !== undefined; ) {
     const before = history[history.lastIndexOf(version.id) + 1];
     const earlier = before === undefined ? undefined : await remote.version(before);
@@ -134,8 +134,8 @@ async function chooseVersion(
   throw new FleetError("usage", `${remote.name} has ${found} beginning with ${quote(typed)}.`, hint);
 }
 
-/** The state of the `default` policy's applications under `id` is noted in the version that came after it. */
-async function marksFor(remote: RemoteWorker, id: string): Promise<ApplicationMark[]> {
+/** Reads how the `default` policy's applications were under version `id`, from the next version's note. */
+async function snapshotsFor(remote: RemoteWorker, id: string): Promise<ApplicationSnapshot[]> {
   const history = await remote.history();
   for (const later of new Set(history.filter((_, at) => history[at + 1] === id))) {
     const { previous } = (await remote.version(later)).note;
@@ -171,18 +171,25 @@ export async function rollBack(
   const plan = { worker: remote.name, from: live.id, version: to.id };
   if (options.dryRun) return { ...plan, url: deployed.saved.url ?? null, fleets: null };
 
-  const marks =
-    live.note.previous?.version === to.id ? live.note.previous.applications : await marksFor(remote, to.id);
+  const snapshots =
+    live.note.previous?.version === to.id
+      ? live.note.previous.applications
+      : await snapshotsFor(remote, to.id);
   // Naming the live version again finishes a rollback that was cut short.
   if (to.id !== live.id) {
     await activate(remote, to, reporter).catch((cause: unknown) => {
       if (!isMigrationRefusal(cause, live, to)) throw cause;
-      throw new FleetError("failed", `Version ${live.id} stays live. ${NO_WAY_BACK}`, GO_FORWARD, { cause });
+      throw new FleetError(
+        "failed",
+        `Version ${live.id} stays live. ${MIGRATION_BLOCKS_ROLLBACK}`,
+        MIGRATION_HINT,
+        { cause },
+      );
     });
   }
   reporter.done(`${remote.name} is on version ${to.id}.`);
   try {
-    return { ...plan, ...(await followRollback(deployed, to, marks, options, reporter, signal)) };
+    return { ...plan, ...(await followRollback(deployed, to, snapshots, options, reporter, signal)) };
   } catch (cause) {
     if (!(cause instanceof FleetError)) throw cause;
     const message = `${cause.message} The Worker is rolled back to version ${to.id}, but its containers may not be.`;

@@ -65,7 +65,7 @@ export async function runWrangler(run: WranglerRun, signal: AbortSignal): Promis
 }
 
 function readEntries(file: string): Entry[] {
-  // A line with no end was cut short.
+  // Drop the last line: without a newline it is incomplete.
   const lines = existsSync(file) ? readFileSync(file, "utf8").split("\n").slice(0, -1) : [];
   return lines.map((line) => JSON.parse(line));
 }

@@ -1,4 +1,4 @@
-// Judges the containers of a version that has just gone live.
+// Verifies the containers of a version that has just gone live.
 import type { FleetClient } from "../client/client.ts";
 import { followPlatform } from "../cloudflare/applications.ts";
 import type { RemoteWorker } from "../cloudflare/remote.ts";
@@ -9,12 +9,12 @@ import { watchGate } from "../gate/watch.ts";
 import { HOUR, MINUTE, SECOND } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import type { FleetStats } from "../protocol/stats.ts";
-import { persist } from "../target/retry.ts";
+import { retry } from "../target/retry.ts";
 import { statsOfAll } from "../target/summary.ts";
 
-const RELEASE_PATIENCE = 5 * SECOND;
+const UNWARM_TIMEOUT = 5 * SECOND;
 
-export interface Trial {
+export interface Verification {
   client: FleetClient;
   remote: RemoteWorker;
   version: string;
@@ -25,8 +25,8 @@ export interface Trial {
   onProgress(text: string): void;
 }
 
-/** Another version may have other fleets. */
-async function fleetsOf({ client, version }: Trial): Promise<FleetStats[]> {
+/** Throws unless the new version answers, because another version may have different fleets. */
+async function fleetsOf({ client, version }: Verification): Promise<FleetStats[]> {
   const fleets = await statsOfAll(client);
   const other = fleets.find(({ gatewayVersion }) => gatewayVersion !== version);
   if (!other) return fleets;
@@ -34,28 +34,28 @@ async function fleetsOf({ client, version }: Trial): Promise<FleetStats[]> {
   throw new FleetError("no_data", `Version ${other.gatewayVersion} answers in place of ${version}.`, hint);
 }
 
-export async function judgeVersion(trial: Trial, signal: AbortSignal): Promise<Verdict> {
-  const { client, version, headers, timeout, gate, onProgress } = trial;
+export async function verifyVersion(verification: Verification, signal: AbortSignal): Promise<Verdict> {
+  const { client, version, headers, timeout, gate, onProgress } = verification;
   const isGated = (fleet: string): boolean => gate !== undefined && (gate.fleet ?? fleet) === fleet;
   const conditionsOf = (fleet: string): Conditions => ({
     ...(isGated(fleet) && gate?.conditions),
     expectVersion: version,
   });
-  const fleets = gate ? await persist(() => fleetsOf(trial), signal) : [];
+  const fleets = gate ? await retry(() => fleetsOf(verification), signal) : [];
   if (gate && !fleets.some(({ fleet }) => isGated(fleet))) {
     const hint = `It has ${fleets.map(({ fleet }) => fleet).join(", ")}.`;
     throw new FleetError("usage", `The Worker has no fleet ${quote(gate.fleet)} to judge.`, hint);
   }
-  const held: FleetClient[] = [];
+  const warmed: FleetClient[] = [];
   try {
-    // A fleet that may be empty gives a gate nothing to judge, so it keeps one container meanwhile.
+    // A fleet with a minimum of zero may have nothing to check, so keep one container warm during the gate.
     for (const { fleet, target, hold } of fleets) {
       if (!isGated(fleet) || target.minimum > 0 || hold !== null) continue;
-      held.push(client.forFleet(fleet));
+      warmed.push(client.forFleet(fleet));
       const duration = Math.min(timeout || HOUR, HOUR) + (gate?.window ?? 0) + MINUTE;
-      await persist(() => client.forFleet(fleet).warm({ count: 1, duration }), signal);
+      await retry(() => client.forFleet(fleet).warm({ count: 1, duration }), signal);
     }
-    const platform = followPlatform(trial.remote);
+    const platform = followPlatform(verification.remote);
     return await watchGate(
       {
         client,
@@ -72,7 +72,7 @@ export async function judgeVersion(trial: Trial, signal: AbortSignal): Promise<V
   } finally {
     // Also after Ctrl-C. A hold that cannot be released runs out by itself.
     await Promise.allSettled(
-      held.map((fleet) => fleet.unwarm({ signal: AbortSignal.timeout(RELEASE_PATIENCE) })),
+      warmed.map((fleet) => fleet.unwarm({ signal: AbortSignal.timeout(UNWARM_TIMEOUT) })),
     );
   }
 }

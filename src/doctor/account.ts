@@ -10,8 +10,8 @@ import type { FleetError } from "../protocol/errors.ts";
 import { RELEASE } from "../protocol/release.ts";
 import type { FleetStats } from "../protocol/stats.ts";
 import { plural } from "../protocol/words.ts";
-import { type Door, reach } from "../target/admin-endpoint.ts";
-import { type DoorArgs, doorOf, openDeployed } from "../target/deployed.ts";
+import { type AdminEndpoint, connectAdmin } from "../target/admin-endpoint.ts";
+import { type EndpointArgs, endpointOf, openDeployed } from "../target/deployed.ts";
 import { readTarget, tokenFromEnvironment } from "../target/saved.ts";
 import { statsOfAll } from "../target/summary.ts";
 import { ADMIN_SECRET } from "../target/tokens.ts";
@@ -23,7 +23,7 @@ const OVERDUE_TICK = 2 * MINUTE;
 export async function* checkAccount(
   project: Project,
   config: WranglerConfig,
-  args: DoorArgs,
+  args: EndpointArgs,
   signal: AbortSignal,
 ): AsyncGenerator<Finding> {
   let check = "login";
@@ -40,26 +40,28 @@ export async function* checkAccount(
         "Run `fleetctl deploy`.",
       );
     }
-    const door = await doorOf(deployed, live, args);
-    if (!door)
+    const endpoint = await endpointOf(deployed, live, args);
+    if (!endpoint)
       return yield warning(
         "fleet",
         `${remote.name} has no address.`,
         "Turn workers_dev on, add a route, or pass --url.",
       );
-    yield* checkFleets(door, { remote, live }, signal);
+    yield* checkFleets(endpoint, { remote, live }, signal);
   } catch (thrown) {
     const finding = fromFailure(check, thrown);
     // Being offline or logged out is no fault of the project's.
     const isAway = thrown instanceof NoLogin || (thrown as FleetError).code === "unreachable";
     yield isAway ? { ...finding, level: "warning" } : finding;
     // A fleet answers to its own token, with no login.
-    const door = thrown instanceof NoLogin ? savedDoor(project, args) : undefined;
-    yield* door ? checkFleets(door, undefined, signal) : [skipped("fleet", "No deployed fleet was checked.")];
+    const endpoint = thrown instanceof NoLogin ? savedEndpoint(project, args) : undefined;
+    yield* endpoint
+      ? checkFleets(endpoint, undefined, signal)
+      : [skipped("fleet", "No deployed fleet was checked.")];
   }
 }
 
-function savedDoor(project: Project, args: DoorArgs): Door | undefined {
+function savedEndpoint(project: Project, args: EndpointArgs): AdminEndpoint | undefined {
   const { url, token } = readTarget(project, "deployed") ?? {};
   const tokens = [tokenFromEnvironment(), args.url === undefined ? token : undefined].filter(
     (each) => each !== undefined,
@@ -69,18 +71,18 @@ function savedDoor(project: Project, args: DoorArgs): Door | undefined {
 }
 
 async function* checkFleets(
-  door: Door,
+  endpoint: AdminEndpoint,
   account: { remote: RemoteWorker; live: WorkerVersion } | undefined,
   signal: AbortSignal,
 ): AsyncGenerator<Finding> {
-  if (door.tokens.length === 0) {
+  if (endpoint.tokens.length === 0) {
     const fix = "Set FLEETCTL_TOKEN, or make a new one with `fleetctl token rotate`.";
-    return yield warning("fleet", `This machine has no token for ${door.url}.`, fix);
+    return yield warning("fleet", `This machine has no token for ${endpoint.url}.`, fix);
   }
   let check = "fleet";
   try {
-    const { client, token } = await reach(door, signal);
-    if (token !== door.tokens[0]) {
+    const { client, token } = await connectAdmin(endpoint, signal);
+    if (token !== endpoint.tokens[0]) {
       const fix = "If FLEETCTL_TOKEN is set, change it or unset it. Otherwise run `fleetctl token rotate`.";
       yield error(
         "fleet",
@@ -156,24 +158,24 @@ async function checkInstances(
 ): Promise<Finding> {
   const applications = await applicationsOf(remote, live);
   const instances = (await Promise.all(applications.map(({ id }) => runningInstances(remote, id)))).flat();
-  // Read on both sides of the listing, so that a container that came or went meanwhile is no stray.
+  // Use stats from before and after the listing, so that a container that started or stopped in between is known.
   const known = new Set(
     [...before, ...(await statsOfAll(client))].flatMap(({ fleet, containers }) =>
       containers.map(({ id }) => `${fleet}/${id}`),
     ),
   );
-  const strays = instances
+  const unknown = instances
     .filter(({ name = "", status }) => !known.has(name) && status.state !== "stopping")
     .map(({ name, id }) => name ?? id);
-  if (strays.length === 0)
+  if (unknown.length === 0)
     return ok(
       "instances",
       `Cloudflare runs ${plural(instances.length, "instance")}, and none is unknown to the fleet.`,
     );
-  const names = strays.slice(0, NAMES_SHOWN).join(", ") + (strays.length > NAMES_SHOWN ? ", …" : "");
+  const names = unknown.slice(0, NAMES_SHOWN).join(", ") + (unknown.length > NAMES_SHOWN ? ", …" : "");
   return warning(
     "instances",
-    `Cloudflare runs and bills ${plural(strays.length, "instance")} that no fleet knows: ${names}.`,
+    `Cloudflare runs and bills ${plural(unknown.length, "instance")} that no fleet knows: ${names}.`,
     "One that a fleet has lost stops by itself once it is unused. For any other, find the code that starts it without the fleet.",
   );
 }

@@ -42,7 +42,7 @@ export function checkRequestSignal(config: Compatibility): Finding[] {
 function checkBindings({ env }: Project, config: WranglerConfig): Finding[] {
   const objects = config.durable_objects.bindings;
   const fleets = containerBindings(config);
-  // The coordinator can be given any name, so any object that has no container might be it.
+  // The coordinator can have any name, so any Durable Object without a container might be it.
   const hasCoordinator = objects.some(({ name }) => !fleets.some(({ binding }) => binding === name));
   const missing = [
     !config.containers?.length && "containers",
@@ -90,7 +90,7 @@ function checkVars(config: WranglerConfig, vars: Vars): Finding[] {
   for (const { binding, container } of containerBindings(config)) {
     const { values, sources } = resolveSettings({ var: readSettings(settingsInVars(vars, binding), "data") });
     const cap = maxInstancesOf(container);
-    // A default gives way to the cap, so only a floor that was asked for contradicts it.
+    // A default minimum is lowered to the cap, so only a minimum that the user set can contradict it.
     const floor = values.routingMode === "pool" ? "containerPoolSize" : "minContainers";
     const overCap =
       sources[floor] === "var" && findContradiction({ ...values, maxContainers: Infinity }, cap);

@@ -18,7 +18,7 @@ const LOOPBACK_CALL = new RegExp(
   "i",
 );
 /** Servers that listen on loopback unless they are told otherwise. */
-const SHY_SERVERS = /\b(uvicorn|flask run|hypercorn|daphne|runserver)\b/;
+const LOOPBACK_BY_DEFAULT = /\b(uvicorn|flask run|hypercorn|daphne|runserver)\b/;
 
 export function checkContract(config: WranglerConfig): Finding[] {
   return dockerfilesOf(config)
@@ -93,9 +93,9 @@ function checkHost(name: string, stage: Stage): Finding[] {
   if (LOOPBACK_FLAG.test(command) || new RegExp(`^${LOOPBACK}$`).test(host?.[1] ?? "")) {
     return [error(CHECK, `${name} has the app listen on loopback only.`, fix)];
   }
-  const shy = SHY_SERVERS.exec(command)?.[0];
-  if (shy && !host && !/0\.0\.0\.0|::|\$/.test(command)) {
-    return [error(CHECK, `${name} starts ${shy} with no host, and its default is loopback only.`, fix)];
+  const server = LOOPBACK_BY_DEFAULT.exec(command)?.[0];
+  if (server && !host && !/0\.0\.0\.0|::|\$/.test(command)) {
+    return [error(CHECK, `${name} starts ${server} with no host, and its default is loopback only.`, fix)];
   }
   for (const file of command.split(/\s+/).flatMap((word) => (word && hostPathOf(stage, word)) || [])) {
     const stat = statSync(file);

@@ -25,7 +25,7 @@ export function error(check: string, message: string, fix: string): Finding {
   return { check, level: "error", message, fix };
 }
 
-/** A failure that the user can act on is a finding. Anything else is thrown on. */
+/** Turns a FleetError into a finding, and rethrows anything else. */
 export function fromFailure(check: string, thrown: unknown): Finding {
   if (!(thrown instanceof FleetError) || thrown.code === "interrupted") throw thrown;
   return error(check, thrown.message, thrown.hint ?? "Run this again with --verbose.");

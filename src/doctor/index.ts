@@ -1,11 +1,11 @@
-// `fleetctl doctor`: every check, from this machine outwards.
+// `fleetctl doctor`: checks this machine, then the project, then the account.
 import type { ChalkInstance } from "chalk";
 import { readConfig, type WranglerConfig } from "../project/config.ts";
 import { containerBindings, maxInstancesOf } from "../project/fleets.ts";
 import { dockerfilesOf } from "../project/images.ts";
 import { findProject, type Project, type ProjectArgs } from "../project/locate.ts";
 import { plural } from "../protocol/words.ts";
-import type { DoorArgs } from "../target/deployed.ts";
+import type { EndpointArgs } from "../target/deployed.ts";
 import { plain } from "../ui/text.ts";
 import { checkCompatibility, checkConfig, checkRequestSignal } from "./config.ts";
 import { checkContract } from "./contract.ts";
@@ -33,7 +33,7 @@ const NO_PROJECT = error(
 );
 
 export async function diagnose(
-  args: ProjectArgs & DoorArgs & { offline: boolean },
+  args: ProjectArgs & EndpointArgs & { offline: boolean },
   signal: AbortSignal,
 ): Promise<Diagnosis> {
   const project = findProject(args);
@@ -86,7 +86,7 @@ function checkScopes(scopes: Scope[]): Finding[] {
       ? [skipped("bindings", "The top level has no fleet.")]
       : checkScope(scope),
   );
-  // Environments share their images, and so what is found in them.
+  // Environments share images, so drop duplicate findings.
   return [...new Map(findings.map((finding) => [finding.message, finding])).values()];
 }
 

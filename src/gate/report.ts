@@ -33,7 +33,7 @@ export function gateError({ outcome, reason }: Verdict): FleetError {
 function headline({ outcome, window, elapsed }: Verdict): string {
   if (outcome !== "passed")
     return `The gate ${outcome === "failed" ? "failed" : "could not measure"} after ${formatElapsed(elapsed)}`;
-  return `The gate passed${window > 0 ? `: every condition held for ${formatDuration(window)}` : ""}`;
+  return `The gate passed${window > 0 ? `: every condition was met for ${formatDuration(window)}` : ""}`;
 }
 
 export function verdictText(verdict: Verdict, style: ChalkInstance): string {
@@ -49,7 +49,7 @@ export function verdictText(verdict: Verdict, style: ChalkInstance): string {
   return [...rows, `${headline(verdict)}.`].join("\n");
 }
 
-/** Anything but plain words becomes a character reference, which XML and Markdown both read as text. */
+/** Escapes markup characters as numeric references, which both XML and Markdown read as text. */
 function escaped(text: string): string {
   const safe = plain(text)
     .toWellFormed()
@@ -59,7 +59,7 @@ function escaped(text: string): string {
 
 export function verdictJunit(verdict: Verdict): string {
   const { outcome, reason, checks, elapsed } = verdict;
-  // A gate that did not pass must not look green for want of a failing check.
+  // If the gate did not pass and no check shows why, add a test case, so that the report does not look green.
   const isExplained = outcome === "passed" || checks.some(({ status }) => status === outcome);
   const whole = {
     fleet: "gate",
@@ -119,7 +119,7 @@ export function unmeasured(reason: string, window: number): Verdict {
   return { outcome: "no-data", reason, checks: [], held: 0, window, elapsed: 0 };
 }
 
-/** Writes them as "did not finish" at once. So a bad path shows early, and no earlier pass is left lying. */
+/** Writes "did not finish" reports up front, so that a bad path fails early and no stale pass remains. */
 export function prepareReports(files: ReportFiles, window: number): void {
   writeFiles(files, unmeasured("The gate did not finish.", window));
 }

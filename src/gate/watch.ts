@@ -7,13 +7,13 @@ import type { ProbeRequest, ProbeResult } from "../protocol/admin.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
 import type { FleetStats } from "../protocol/stats.ts";
-import { CALL_TIMEOUT, within } from "../target/retry.ts";
+import { CALL_TIMEOUT, withTimeout } from "../target/retry.ts";
 
-const READ_EVERY = SECOND;
-/** Longer than the fleet waits for a container, so that an app that hangs is a failed probe and no lost reading. */
+const POLL_INTERVAL = SECOND;
+/** Longer than the fleet's own probe timeout, so that a hung app counts as a failed probe, not a lost reading. */
 const PROBE_CALL_TIMEOUT = 18 * SECOND;
 /** On top of the time that a request may spend in the queue. */
-const VISIT_TIMEOUT = 5 * SECOND;
+const WORKER_PROBE_TIMEOUT = 5 * SECOND;
 
 export interface Watch extends GateRules {
   client: FleetClient;
@@ -21,7 +21,7 @@ export interface Watch extends GateRules {
   fleet?: string | undefined;
   /** A new version may be spreading, so a gateway that lags can refuse the token or lack the path. */
   isAfterDeploy: boolean;
-  /** From `--header`, for probes and the visits to the public URL that go with them. */
+  /** From `--header`. Sent with the probes of the containers and of the Worker's public URL. */
   headers?: Record<string, string> | undefined;
   /** Asked about fleets under the `default` scheduling policy. */
   platform?: ((answering: string | null) => Promise<FleetReading["platform"]>) | undefined;
@@ -35,7 +35,7 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
 
   const callTimeout = Math.min(CALL_TIMEOUT, Math.max(watch.timeout || Infinity, 5 * SECOND));
   const readStats = (client: FleetClient): Promise<FleetStats> =>
-    within(callTimeout, signal, (options) => client.stats(options));
+    withTimeout(callTimeout, signal, (options) => client.stats(options));
 
   async function readAll(): Promise<FleetReading[]> {
     if (clients.size === 0) {
@@ -48,7 +48,7 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
         const { probe } = watch.conditionsOf(name);
         const probes =
           probe &&
-          (await within(PROBE_CALL_TIMEOUT, signal, (options) =>
+          (await withTimeout(PROBE_CALL_TIMEOUT, signal, (options) =>
             sendProbe(client, { path: probe.path, headers: watch.headers }, options),
           ));
         return { probes, stats: await readStats(client) };
@@ -62,17 +62,22 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
   }
 
   /** Probes go straight to the containers, so only this shows a Worker that throws. */
-  async function addVisit(readings: FleetReading[], now: number): Promise<void> {
+  async function addWorkerProbe(readings: FleetReading[], now: number): Promise<void> {
     const reading = readings.find(({ probes }) => probes !== undefined);
     if (!reading) return;
     const { stats } = reading;
     const { probe, expectVersion } = watch.conditionsOf(stats.fleet);
     const isOnVersion = expectVersion === undefined || checkVersion(stats, expectVersion).status === "passed";
-    reading.visit = null;
-    if (!probe || !isOnVersion || stats.counts.ready === 0 || !gate.needsVisit(now)) return;
-    const { visitWorker } = await import("./worker-probe.ts");
+    reading.workerProbe = null;
+    if (!probe || !isOnVersion || stats.counts.ready === 0 || !gate.needsWorkerProbe(now)) return;
+    const { probeWorker } = await import("./worker-probe.ts");
     const url = new URL(watch.client.origin + probe.path);
-    reading.visit = await visitWorker(url, watch.headers ?? {}, stats.queue.timeout + VISIT_TIMEOUT, signal);
+    reading.workerProbe = await probeWorker(
+      url,
+      watch.headers ?? {},
+      stats.queue.timeout + WORKER_PROBE_TIMEOUT,
+      signal,
+    );
   }
 
   async function step(): Promise<Verdict | undefined> {
@@ -86,7 +91,7 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
       }
       hasRead = true;
       const now = performance.now();
-      await addVisit(readings, now);
+      await addWorkerProbe(readings, now);
       const verdict = gate.observe(readings, now);
       if (!verdict) watch.onProgress(describeProgress(gate, watch.window));
       return verdict;
@@ -94,7 +99,7 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
       signal.throwIfAborted();
       if (!(failure instanceof FleetError) || failure.code === "usage") throw failure;
       const why = [failure.message, failure.hint].filter(Boolean).join(" ");
-      // A wrong token or URL stays wrong. Later, the same error can come from a gateway that lags a deploy.
+      // On the first reading, a wrong token or URL is final. Later, it can come from a gateway on the old version.
       if (!hasRead && !watch.isAfterDeploy && failure.code !== "unreachable")
         return gate.abandon(why, performance.now());
       // Such a gateway may also have named a fleet that is gone.
@@ -107,7 +112,7 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
   for (;;) {
     const verdict = await step();
     if (verdict) return verdict;
-    await pause(READ_EVERY, signal);
+    await pause(POLL_INTERVAL, signal);
   }
 }
 
@@ -126,11 +131,11 @@ async function sendProbe(
   }
 }
 
-/** It changes seldom, because without a terminal each change is a line. */
+/** The text should change seldom, because without a terminal each change prints a line. */
 function describeProgress({ progress: { waitingFor, held } }: Gate, window: number): string {
   if (held === undefined) {
     return `Waiting for ${waitingFor.map(({ name, measured }) => `${name} (${measured})`).join(", ")}`;
   }
   if (held >= window) return "Waiting for a request to measure";
-  return `The conditions hold. Watching for ${formatDuration(window)}`;
+  return `The conditions are met. Watching for ${formatDuration(window)}`;
 }

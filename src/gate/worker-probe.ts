@@ -1,18 +1,18 @@
 // One request to the Worker's public URL, as a client would make it. It carries no token of the fleet.
 import { Agent, EnvHttpProxyAgent, request } from "undici";
 import { isLoopback } from "../client/address.ts";
-import type { Visit } from "../core/gate/conditions.ts";
+import type { WorkerProbe } from "../core/gate/conditions.ts";
 import { CONTAINER_HEADER } from "../protocol/admin.ts";
 import { messageOf } from "../protocol/errors.ts";
 
-export async function visitWorker(
+export async function probeWorker(
   url: URL,
   headers: Record<string, string>,
-  patience: number,
+  timeout: number,
   signal: AbortSignal,
-): Promise<Visit> {
+): Promise<WorkerProbe> {
   const dispatcher = isLoopback(url) ? new Agent() : new EnvHttpProxyAgent();
-  const deadline = AbortSignal.timeout(patience);
+  const deadline = AbortSignal.timeout(timeout);
   try {
     const answer = await request(url, { headers, dispatcher, signal: AbortSignal.any([signal, deadline]) });
     // It may be a stream that never ends.

@@ -127,7 +127,7 @@ function replaceFile(link: string, before: string, after: string | Uint8Array, u
   undo.push(() => swapIn(file, before));
 }
 
-/** By a rename, so that a full disk cannot leave half a file. */
+/** Replaces the file by a rename, so that a full disk cannot leave half a file. */
 function swapIn(file: string, content: string | Uint8Array): void {
   const draft = draftBeside(file);
   try {

@@ -44,7 +44,7 @@ export class Draft {
     return [this.config, ...Object.values(this.config.env ?? {})];
   }
 
-  /** The value in force of a key that environments inherit, and where it stands or else belongs. */
+  /** The effective value of an inherited key, and the path where it is set or should be added. */
   inherited<Key extends keyof Scope>(key: Key): { value: Scope[Key]; path: KeyPath } {
     return this.scope[key] === undefined && this.config[key] !== undefined
       ? { value: this.config[key], path: [key] }

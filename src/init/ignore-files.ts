@@ -3,7 +3,7 @@ import { insert } from "../project/edit/text.ts";
 import { exposedFiles, IGNORE_LINE, type IgnoreFile } from "../project/exposure.ts";
 import type { Draft } from "./draft.ts";
 
-/** Keeps the saved tokens out of a folder that wrangler uploads or builds from, if that holds them. */
+/** Adds .fleetctl/ to the ignore file of a folder that wrangler uploads or builds from, if it is inside. */
 export function hideTokens({ project, changes }: Draft, folder: string, ignoreFile: IgnoreFile): void {
   const file = path.resolve(project.root, folder, ignoreFile);
   if (exposedFiles(project.root, path.dirname(file), ignoreFile).length === 0) return;

@@ -81,7 +81,7 @@ async function completeRequest(options: InitOptions, questions: Questions | unde
   return { ...options, env, place: folder, name, template };
 }
 
-/** A folder that is named is the project, whatever lies above it. */
+/** When the user names a folder, only a config in that folder counts, and not one in a parent. */
 function projectIn(folder: string): Project | undefined {
   const config = CONFIG_NAMES.map((name) => path.join(folder, name)).find((file) => existsSync(file));
   return config === undefined ? undefined : findProject({ config, env: "" });

@@ -23,7 +23,7 @@ export function firstFree(names: string[], isTaken: (name: string) => boolean): 
   return name;
 }
 
-/** Names that nothing in any environment has, or has had: a class name keeps its storage. */
+/** Picks names that no environment uses or has used, since a reused class name would inherit old storage. */
 export function chooseNames(
   draft: Draft,
   wordsInEntry: Set<string>,
@@ -50,7 +50,7 @@ export function chooseNames(
   };
 }
 
-/** Everything that the Worker's `env` may hold in one scope: vars, secrets and bindings of any kind. */
+/** Every name in the Worker's `env` for one scope: vars, secrets and bindings of any kind. */
 export function bindingNames(draft: Draft, { vars, secrets, ...others }: Scope): string[] {
   return [
     ...Object.keys(vars ?? {}),
@@ -60,7 +60,7 @@ export function bindingNames(draft: Draft, { vars, secrets, ...others }: Scope):
   ];
 }
 
-/** A var would take the place of a deployed secret of its name, and these files are where secrets show. */
+/** The names in local secret files. A var with such a name would replace the deployed secret. */
 function localSecrets({ project: { root, env } }: Draft): string[] {
   return [".dev.vars", ".env"]
     .flatMap((name) => (env === undefined ? [name] : [name, `${name}.${env}`]))

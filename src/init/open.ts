@@ -54,7 +54,7 @@ export async function openExisting(project: Project): Promise<Draft> {
   return draft;
 }
 
-/** Has wrangler read the edited config, from beside the real one so that relative paths hold. */
+/** Has wrangler validate the edited config, from a copy beside the real one so that relative paths resolve. */
 export async function checkWithWrangler({ project, changes }: Draft): Promise<void> {
   if (!changes.all.some(({ file }) => file === project.configPath)) return;
   const configPath = draftBeside(project.configPath);

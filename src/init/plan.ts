@@ -127,6 +127,6 @@ function addProjectFiles(draft: Draft, manifestFile: string, manager: PackageMan
     draft.changes.offer(path.join(root, "pnpm-workspace.yaml"), readTemplate("common/pnpm-workspace.yaml"));
   draft.changes.offer(path.join(root, "tsconfig.json"), readTemplate("common/tsconfig.json"));
   draft.changes.offer(path.join(root, "README.md"), readTemplate("common/README.md", words));
-  // Under its own name, npm would leave it out of the package.
+  // The template has another name, because npm leaves a .gitignore out of a package.
   draft.changes.offer(path.join(root, ".gitignore"), readTemplate("common/gitignore"));
 }

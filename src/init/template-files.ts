@@ -3,7 +3,7 @@ import path from "node:path";
 import { packageRoot } from "../project/package-root.ts";
 import { APP, COORDINATOR, type ObjectBinding } from "./names.ts";
 
-/** Templates are working code, so that they can be linted. What varies is replaced by its literal text. */
+/** Templates are working code, so that they can be linted. `replacements` swaps literal text in them. */
 export function readTemplate(file: string, replacements: Record<string, string> = {}): string {
   const text = readFileSync(path.join(packageRoot(), "templates", file), "utf8").replaceAll("\r\n", "\n");
   return Object.entries(replacements).reduce((result, [from, to]) => result.split(from).join(to), text);

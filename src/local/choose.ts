@@ -1,9 +1,9 @@
-// What `dev` settles before it starts anything: the engine and the port.
+// Chooses the engine and the port before `dev` starts anything.
 import { execa } from "execa";
 import { dockerAnswers } from "../cloudflare/docker.ts";
 import type { WranglerConfig } from "../project/config.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
-import { portObstacle } from "./net.ts";
+import { listenError } from "./net.ts";
 
 export type EngineName = "process" | "docker";
 
@@ -12,7 +12,7 @@ const DEFAULT_PORT = 8787;
 /** Catches a mistyped program before a fleet sets out to start it over and over. */
 async function checkCommand(command: string): Promise<void> {
   const program = command.trim().split(/\s/)[0] ?? "";
-  // Anything but a plain word is the shell's business.
+  // Check only a plain program name, and leave anything else to the shell.
   if (!/^[\w./-]*$/.test(program) || program === "node") return;
   const { stdout } = await execa("/bin/sh", ["-c", 'command -v "$1"', "sh", program], { reject: false });
   if (stdout !== "") return;
@@ -48,14 +48,14 @@ export async function chooseEngine(
 
 /** The port that was asked for, else wrangler's usual one, else 0 for any. */
 export async function choosePort(wanted: number | undefined): Promise<number> {
-  const obstacle = await portObstacle(wanted ?? DEFAULT_PORT);
-  if (obstacle === undefined) return wanted ?? DEFAULT_PORT;
+  const cause = await listenError(wanted ?? DEFAULT_PORT);
+  if (cause === undefined) return wanted ?? DEFAULT_PORT;
   if (wanted === undefined) return 0;
   throw new FleetError(
     "failed",
-    obstacle === "EADDRINUSE"
+    cause === "EADDRINUSE"
       ? `Port ${wanted} is already in use.`
-      : `Cannot listen on port ${wanted}: ${obstacle}.`,
+      : `Cannot listen on port ${wanted}: ${cause}.`,
     "Choose another with --port, or pass --port 0 for any free one.",
   );
 }

@@ -7,11 +7,11 @@ import { reread, withFile } from "./builds.ts";
 import { choosePort, type EngineName } from "./choose.ts";
 import { startEngine } from "./engine/engine.ts";
 import { launchFromBuild } from "./engine/launch.ts";
-import { lendLibrary } from "./library.ts";
+import { linkLibrary } from "./library.ts";
 import { lockProject } from "./lock.ts";
 import { type DevOptions, makePlan, wranglerArgs } from "./plan.ts";
 import { Supervisor } from "./supervisor.ts";
-import { type AdminEndpoint, wakeFleets } from "./wake.ts";
+import { type DevEndpoint, wakeFleets } from "./wake.ts";
 import { watchProject } from "./watch/watch.ts";
 import { hide, isNoise, type LoggedEvent, loggedEvent } from "./wrangler/worker-output.ts";
 import { startWorkerServer } from "./wrangler/worker-server.ts";
@@ -38,7 +38,7 @@ const NOT_INSTALLED =
   "This project has not installed cf-fleetctl, so `dev` lends its own copy. Install it before you deploy.";
 const BUILD_FAILED = "The Worker does not build. Mend the error above, and `dev` will try again.";
 
-/** Runs until `signal` aborts or wrangler fails. Either way nothing of it is left. */
+/** Runs until `signal` aborts or wrangler fails, and then stops everything that it started. */
 export async function runDev(options: DevOptions, listener: DevListener, signal: AbortSignal): Promise<void> {
   const plan = await makePlan(options);
   const { project, config } = plan;
@@ -54,9 +54,9 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
     saveTarget(project, "dev", { token, url: undefined, pid: undefined });
     cleanUps.push(() => saveTarget(project, "dev", { pid: undefined }));
     for (const folder of plan.stale) rmSync(folder, { recursive: true, force: true });
-    const takeBack = lendLibrary(project.root, supervisor.folder);
-    if (takeBack) {
-      cleanUps.push(takeBack);
+    const unlink = linkLibrary(project.root, supervisor.folder);
+    if (unlink) {
+      cleanUps.push(unlink);
       listener.onProblem(NOT_INSTALLED);
     }
 
@@ -72,7 +72,7 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
         : undefined;
     cleanUps.push(() => engine?.close());
 
-    const admin = async (): Promise<AdminEndpoint> => ({
+    const admin = async (): Promise<DevEndpoint> => ({
       url: (await server.url) + options.adminPath,
       token,
     });
@@ -123,7 +123,7 @@ export async function runDev(options: DevOptions, listener: DevListener, signal:
 
 /** Returns the fleets' names. A Worker that fails here may be mended while `dev` runs. */
 async function wakeAndReport(
-  admin: AdminEndpoint,
+  admin: DevEndpoint,
   listener: DevListener,
   signal: AbortSignal,
 ): Promise<string[]> {

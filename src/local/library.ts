@@ -7,20 +7,20 @@ import { linkTarget } from "./links.ts";
 const PACKAGE = "node_modules/cf-fleetctl";
 
 /**
- * Lends our own package to a project that has not installed it, and returns the way to take it back.
+ * Links our own package into a project that has not installed it. Returns a function that removes the link.
  * The link leads through `temporaryFolder`, so one that SIGKILL leaves behind leads nowhere.
  */
-export function lendLibrary(projectRoot: string, temporaryFolder: string): (() => void) | undefined {
+export function linkLibrary(projectRoot: string, temporaryFolder: string): (() => void) | undefined {
   if ([...ancestors(projectRoot)].some((folder) => existsSync(path.join(folder, PACKAGE)))) return undefined;
   const link = path.join(projectRoot, PACKAGE);
-  const lent = path.join(temporaryFolder, "library");
+  const target = path.join(temporaryFolder, "library");
   const madeFolder = mkdirSync(path.dirname(link), { recursive: true });
-  symlinkSync(packageRoot(), lent);
+  symlinkSync(packageRoot(), target);
   if (linkTarget(link) !== undefined) unlinkSync(link);
-  symlinkSync(lent, link);
+  symlinkSync(target, link);
   return () => {
     // An install may have replaced the link meanwhile.
-    if (linkTarget(link) !== lent) return;
+    if (linkTarget(link) !== target) return;
     unlinkSync(link);
     if (madeFolder && readdirSync(madeFolder).length === 0) rmdirSync(madeFolder);
   };

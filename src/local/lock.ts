@@ -9,13 +9,13 @@ import { linkTarget } from "./links.ts";
 import { tryConnect } from "./net.ts";
 
 /**
- * Makes this the project's only `dev`, and returns the way to give that up. The lock is a link to
+ * Makes this the project's only `dev`, and returns a function that unlocks it. The lock is a link to
  * a socket in `socketFolder`: unlike a pid, a socket that answers proves that its owner lives.
  */
 export async function lockProject(project: Project, socketFolder: string): Promise<() => void> {
   const link = path.join(privateFolder(project), `${projectKey(project)}.dev.lock`);
   const socket = path.join(socketFolder, "lock.sock");
-  const server = createServer((visitor) => visitor.destroy()).unref();
+  const server = createServer((client) => client.destroy()).unref();
   await once(server.listen(socket), "listening");
   try {
     while (!tryLink(socket, link)) await clearIfStale(project, link);

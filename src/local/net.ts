@@ -24,7 +24,7 @@ export async function tryConnect(options: NetConnectOpts): Promise<Socket | unde
 }
 
 /** Why a server could not listen on this loopback port now, such as EADDRINUSE. */
-export async function portObstacle(port: number): Promise<string | undefined> {
+export async function listenError(port: number): Promise<string | undefined> {
   const server = createServer().listen(port, LOOPBACK);
   try {
     await once(server, "listening");
@@ -48,7 +48,7 @@ export async function leasePort(): Promise<PortLease> {
       () => false,
     );
     claim.bind(port, LOOPBACK);
-    if ((await claimed) && !(await portObstacle(port))) return { port, release: () => claim.close() };
+    if ((await claimed) && !(await listenError(port))) return { port, release: () => claim.close() };
     claim.close();
   }
   throw new Error(`Found no free port from ${APP_PORTS[0]} to ${APP_PORTS[1] - 1}.`);

@@ -59,11 +59,11 @@ export class Supervisor {
       stdio: ["pipe", "ignore", "ignore"],
     });
     this.#finished = once(this.#watchdog, "exit");
-    // Losing the watchdog is no reason to stop what it watched.
+    // If the watchdog dies, keep the processes running.
     this.#watchdog.stdin.on("error", () => {});
   }
 
-  /** Takes on a process that was spawned `detached`. Returns the way to kill it with all that it started. */
+  /** Tracks a process that was spawned `detached`. Returns a function that kills its whole group. */
   adopt(leader: number): () => void {
     const group = { leader };
     this.#groups.add(group);
@@ -81,7 +81,7 @@ export class Supervisor {
     await this.#finished;
   }
 
-  /** The number of an empty group may soon be somebody else's. */
+  /** Forgets empty process groups, because the system may reuse their ids. */
   #sweep(): void {
     for (const group of this.#groups) if (!signalGroup(group, 0)) this.#forget(group);
   }

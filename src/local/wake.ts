@@ -2,14 +2,14 @@ import { PROTOCOL_HEADER } from "../protocol/admin.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
 import type { FleetStats } from "../protocol/stats.ts";
 
-export interface AdminEndpoint {
+export interface DevEndpoint {
   /** The Worker's origin and the admin path. */
   url: string;
   token: string;
 }
 
 /** Makes an admin call to each of the Worker's fleets, which starts its minimum. */
-export async function wakeFleets({ url, token }: AdminEndpoint, signal: AbortSignal): Promise<FleetStats[]> {
+export async function wakeFleets({ url, token }: DevEndpoint, signal: AbortSignal): Promise<FleetStats[]> {
   const get = (query: string, headers: Record<string, string>): Promise<Response> =>
     fetch(`${url}/stats${query}`, { headers, signal, redirect: "manual" });
 

@@ -50,7 +50,7 @@ export async function drain(
   output.note(`${plural(ids.size, "container")} drained and stopped.`);
 }
 
-/** Gives a request for the very containers that were agreed to, whatever has started since. */
+/** Returns a request for exactly the containers that the user confirmed, even if more have started since. */
 async function confirmForce(
   request: DrainRequest,
   { client, name, output, signal }: Operation,

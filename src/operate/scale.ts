@@ -10,7 +10,7 @@ export async function scale(request: ScaleRequest, operation: Operation): Promis
   const { client, output, name } = operation;
   const result = await client.scale(request);
   output.note(`${result.dryRun ? "Dry run for" : "Scaling"} ${name}.`);
-  // The change is made, so it is shown now, whatever becomes of the wait.
+  // The change is already made, so print it now, even if the wait then fails.
   output.result(result, (style) => describeScale(result, style));
   const { routingMode } = result.after;
   for (const key of Object.keys(request.set ?? {}).filter(isSettingKey)) {

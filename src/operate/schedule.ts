@@ -36,7 +36,7 @@ export async function removeSchedule(name: string, target: Target, output: Outpu
   const { removed } = await target.client.removeSchedule({ name });
   output.note(plain(`Removing a schedule from ${target.name}.`));
   output.result({ name, removed }, () => {
-    // What it was is printed, so that a slip can be put right.
+    // Print the removed schedule, so that the user can add it again after a mistake.
     const was = schedules.find((schedule) => schedule.name === name);
     if (removed) return plain(`Removed ${name}${was ? `, which kept ${describe(was)}` : ""}.`);
     const near = nearMatches(

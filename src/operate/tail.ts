@@ -11,7 +11,7 @@ import { reportConnection } from "./wait.ts";
 
 const TYPE_NAMES = [...new Set(EVENT_TYPES.flatMap((type) => [type, ...type.split(".")]))];
 
-/** A slip in a filter would otherwise look like a quiet fleet. */
+/** Refuses an unknown event type, since a typo in a filter would look like a quiet fleet. */
 export function checkEventType(wanted: string): string {
   if (EVENT_TYPES.some((type) => isOfType(type, wanted))) return wanted;
   const near = nearMatches(wanted, TYPE_NAMES);

@@ -64,7 +64,7 @@ export function waitUntil({ client, output, timeout }: Operation, goal: Goal): P
   });
 }
 
-/** Containers that keep crashing will not come right by waiting. */
+/** Throws on a crash loop, which waiting will not fix. */
 export function giveUpOnCrashLoop({ trouble }: FleetStats): void {
   if (!trouble?.crashLoop) return;
   throw new FleetError(

@@ -22,8 +22,8 @@ export async function watch(
   await runDashboard(target.client, readOnly, output.style, signal);
 }
 
-/** Leaves out what moves by itself: clocks, ages and running totals. */
-const RESTLESS = new Set([
+/** Fields that change all the time, such as clocks, ages and totals. A change in them prints no line. */
+const VOLATILE_FIELDS = new Set([
   "now",
   "revision",
   "lastTickAge",
@@ -35,7 +35,7 @@ const RESTLESS = new Set([
 ]);
 
 function fingerprint(stats: FleetStats): string {
-  return JSON.stringify(stats, (key, value) => (RESTLESS.has(key) ? undefined : value));
+  return JSON.stringify(stats, (key, value) => (VOLATILE_FIELDS.has(key) ? undefined : value));
 }
 
 function changedSettings({ config }: FleetStats, earlier: FleetStats | undefined): string {

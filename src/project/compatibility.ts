@@ -20,7 +20,7 @@ export interface Shortfall {
   flags: string[];
 }
 
-/** Between it and NEEDED_DATE, flags make up the difference. Before it streams are not the standard's. */
+/** The oldest date with standard streams. From it until NEEDED_DATE, flags can supply what is missing. */
 const OLDEST_DATE = "2022-11-30";
 const NEEDED_DATE = "2024-10-14";
 
@@ -40,7 +40,7 @@ const REQUEST_SIGNAL: Feature = {
   since: "2026-11-17",
 };
 
-/** Why no fleet may run with these, if so. */
+/** Why a fleet cannot run with this date and these flags, or undefined if it can. */
 export function findShortfall(config: Compatibility): Shortfall | undefined {
   const date = config.compatibility_date;
   const refuse = (reason: string, fix: string): Shortfall => ({

@@ -23,7 +23,7 @@ export async function readConfig(project: Project, options: ReadOptions = {}): P
   return config;
 }
 
-/** Without a build that has the fleet, what goes wrong later would blame a config that is right. */
+/** Requires a build that includes the fleet. Otherwise a later error would wrongly blame the config. */
 async function requireBuild(project: Project, config: WranglerConfig): Promise<void> {
   const hint = "Run the project's build, such as `npm run build`, and then this again.";
   const name = path.basename(project.configPath);

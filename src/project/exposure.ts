@@ -44,7 +44,7 @@ export function dockerPatterns(text: string): { ignores(file: string): boolean }
   return matcher(lines.filter(isValid));
 }
 
-/** A link may lead to the project, and a new project's folder is yet to be made. */
+/** Resolves symbolic links, also for a folder that does not exist yet. */
 function real(folder: string): string {
   const absolute = path.resolve(folder);
   return existsSync(absolute)

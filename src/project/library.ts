@@ -16,7 +16,7 @@ export function installedIn(folder: string, specifier: string): string | undefin
   }
 }
 
-/** Lends our own Worker library to a project that has not installed it. */
+/** Points wrangler at fleetctl's own Worker library if the project has not installed it. */
 export function libraryAlias(project: Project, config: WranglerConfig): string[] {
   if (config.alias?.[WORKER_LIBRARY] !== undefined || installedIn(project.root, WORKER_LIBRARY)) return [];
   return [`--alias=${WORKER_LIBRARY}:${installedIn(packageRoot(), WORKER_LIBRARY)}`];

@@ -20,7 +20,7 @@ export function parseDuration(text: string): number | undefined {
   let lastScale = Infinity;
   for (const [part, amount, unit] of typed.matchAll(/(\d+(?:\.\d+)?|\.\d+)\s*([a-z]+)\s*/gy)) {
     const scale = UNITS.find(([names]) => names.test(unit ?? ""))?.[1];
-    // `1m30m` is a slip for `1m30s`.
+    // Units must get smaller: `1m30m` is a typo for `1m30s`.
     if (scale === undefined || scale >= lastScale) return undefined;
     lastScale = scale;
     total += Number(amount) * scale;

@@ -36,7 +36,7 @@ export interface SettingSpec<T> {
   kind: ValueKind<T>;
   default: T;
   summary: string;
-  /** The modes in which it has no effect, each with the words that complete "… has no effect in this mode, ". */
+  /** The modes that ignore it. `scale` warns "--flag has no effect in this mode, " followed by the text. */
   unusedIn?: Partial<Record<RoutingMode, string>>;
 }
 
@@ -220,7 +220,7 @@ export function resolveSettings(layers: Partial<SettingLayers>): ResolvedSetting
     values[key] = source ? layers[source]?.[key] : SETTINGS[key].default;
     sources[key] = source ?? "default";
   }
-  // A default gives way, so that MAX_CONTAINERS=1 is valid by itself.
+  // A default minimum is lowered to the maximum, so that MAX_CONTAINERS=1 is valid by itself.
   const floor = values.routingMode === "pool" ? "containerPoolSize" : "minContainers";
   if (sources[floor] === "default")
     values[floor] = Math.min(SETTINGS[floor].default, Number(values.maxContainers));

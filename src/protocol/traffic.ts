@@ -37,7 +37,7 @@ export function addTraffic(a: Traffic, b: Traffic): Traffic {
   return combine(a, b, 1);
 }
 
-/** What was served between two readings. Totals that fell have been reset, so all of the later one is new. */
+/** What was served between two readings. If the totals fell, they were reset, and all of `later` counts. */
 export function trafficSince(earlier: Traffic, later: Traffic): Traffic {
   const change = combine(later, earlier, -1);
   const { requests, errors, latencySum, latencyCounts } = change;

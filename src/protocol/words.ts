@@ -4,7 +4,7 @@ export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-/** The few candidates that `typed` could be a slip for, nearest first. */
+/** The few candidates that `typed` could be a typo of, nearest first. */
 export function nearMatches(typed: string, candidates: readonly string[]): string[] {
   return candidates
     .map((candidate) => ({ candidate, edits: distance(typed.toLowerCase(), candidate.toLowerCase()) }))

@@ -18,7 +18,7 @@ export class Clock {
   }
 }
 
-/** Like a Durable Object's alarm, except that it only moves forward in the queue: ringing early is harmless. */
+/** Like a Durable Object's alarm, except that it can only be moved earlier. Firing early is harmless. */
 export class Alarm {
   readonly #clock: Clock;
   readonly #ring: () => void;

@@ -16,7 +16,7 @@ import {
 } from "../core/messages.ts";
 import { DAY } from "../protocol/duration.ts";
 import { Alarm } from "./clock.ts";
-import type { Policy, Visitor, World } from "./play.ts";
+import type { Arrival, Policy, World } from "./play.ts";
 
 const VERSION: Version = {
   id: "simulated",
@@ -26,7 +26,7 @@ const VERSION: Version = {
 const DETAILS: Details = { image: null, instance: null, location: null, labels: {} };
 /** Routine probes of an app that never fails would change nothing. */
 const LIVENESS = { ...DEFAULT_LIVENESS, interval: DAY };
-/** That of a UUID. */
+/** The length of a UUID. */
 const SESSION_ID_LENGTH = 36;
 
 interface Container {
@@ -37,7 +37,7 @@ interface Container {
 }
 
 interface Waiter {
-  visitor: Visitor;
+  arrival: Arrival;
   session: string | undefined;
 }
 
@@ -51,7 +51,7 @@ export interface HostOptions {
 export function hostedPolicy(options: HostOptions): Policy {
   return (world) => {
     const host = new CoreHost(world, options);
-    return (visitor) => host.arrive(visitor);
+    return (arrival) => host.arrive(arrival);
   };
 }
 
@@ -83,14 +83,14 @@ class CoreHost {
     this.#flushFleet();
   }
 
-  arrive(visitor: Visitor): void {
+  arrive(arrival: Arrival): void {
     const session = this.#isSticky ? String(++this.#arrivals).padStart(SESSION_ID_LENGTH, "0") : undefined;
-    this.#place({ visitor, session });
+    this.#place({ arrival, session });
   }
 
   #place(waiter: Waiter): void {
     const { now } = this.#world.clock;
-    const request = { session: waiter.session, waited: now - waiter.visitor.arrivedAt };
+    const request = { session: waiter.session, waited: now - waiter.arrival.arrivedAt };
     this.#waiters.set(this.#fleet.place(request, now), waiter);
     this.#flushFleet();
   }
@@ -108,7 +108,7 @@ class CoreHost {
   #follow(number: number, placement: Placement): void {
     const waiter = this.#waiters.get(number) as Waiter;
     this.#waiters.delete(number);
-    if ("rejected" in placement) waiter.visitor.reject();
+    if ("rejected" in placement) waiter.arrival.reject();
     else this.#enter(waiter, this.#containers.get(placement.container) as Container, placement.ticket);
   }
 
@@ -127,7 +127,7 @@ class CoreHost {
       clock.at(clock.now, () => this.#place(waiter));
       return;
     }
-    waiter.visitor.admit(() => {
+    waiter.arrival.admit(() => {
       container.supervisor.connections.close(connection, "finished", clock.now);
       this.#flushSupervisor(container);
     });

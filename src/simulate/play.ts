@@ -5,7 +5,7 @@ import { Clock } from "./clock.ts";
 import { type Outcome, Tally } from "./tally.ts";
 import type { Session, Workload } from "./workload.ts";
 
-/** Ctrl-C can only be heard between these. */
+/** Yield to the event loop after this many steps, so that Ctrl-C is handled. */
 const STEPS_PER_TURN = 20_000;
 
 export interface Scenario {
@@ -21,7 +21,7 @@ export interface World extends Omit<Scenario, "workload"> {
 }
 
 /** A session that has arrived. A policy calls one of these, once. */
-export interface Visitor {
+export interface Arrival {
   readonly arrivedAt: number;
   /** It has a slot from now on. `leave` is called when it is over. */
   admit(leave: () => void): void;
@@ -29,7 +29,7 @@ export interface Visitor {
 }
 
 /** Starts its first containers, and gives the function that sessions arrive at. */
-export type Policy = (world: World) => (visitor: Visitor) => void;
+export type Policy = (world: World) => (arrival: Arrival) => void;
 
 export interface PlayOptions {
   signal?: AbortSignal | undefined;
@@ -48,7 +48,7 @@ export async function play(policy: Policy, scenario: Scenario, options: PlayOpti
 
   const origin = clock.now;
   let unfinished = workload.sessions.length;
-  const visitorFor = ({ duration }: Session, arrivedAt: number): Visitor => ({
+  const arrivalFor = ({ duration }: Session, arrivedAt: number): Arrival => ({
     arrivedAt,
     admit(leave) {
       if (clock.now > arrivedAt) tally.sessionWaited(clock.now - arrivedAt);
@@ -70,7 +70,7 @@ export async function play(policy: Policy, scenario: Scenario, options: PlayOpti
     if (session === undefined) return;
     clock.at(origin + session.start, () => {
       tally.sessionArrived();
-      arrive(visitorFor(session, clock.now));
+      arrive(arrivalFor(session, clock.now));
       expect(index + 1);
     });
   };

@@ -18,7 +18,7 @@ function dollars(amount: number): string {
   return `$${number(amount, amount < 1 ? 4 : 2)}`;
 }
 
-/** One session in a million does not pass for none. */
+/** Formats the share so that a tiny one is not rounded to zero. */
 function waitedShare({ waited, waitedPercent }: Figures): string {
   return waited > 0 && waitedPercent < 0.005 ? "<0.01%" : `${number(waitedPercent, 2)}%`;
 }

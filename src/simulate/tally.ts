@@ -36,7 +36,7 @@ export interface Outcome {
   timeline: TimelinePoint[];
 }
 
-/** Keeps the score of a run. Every policy is measured by this one class. */
+/** Collects the measurements of a run. Every policy is measured by this one class. */
 export class Tally {
   readonly #clock: Clock;
   readonly #slotsPerContainer: number;
@@ -66,7 +66,7 @@ export class Tally {
     return this.#levels.containers > this.#levels.ready;
   }
 
-  /** What came before, while the fleet started its minimum, does not count. */
+  /** Starts measuring. The time in which the fleet started its minimum does not count. */
   open(): void {
     this.#openedAt = this.#clock.now;
     this.#changedAt = this.#clock.now;

@@ -19,7 +19,7 @@ export interface Trial {
 }
 
 export interface Tuning extends Trial {
-  /** If not, this is the most generous trial. */
+  /** If false, no trial met the goal, and this is the one with the most headroom and idle time. */
   meetsGoal: boolean;
   trials: number;
 }
@@ -44,7 +44,7 @@ export async function tune(scenario: Scenario, untuned: Outcome, options: TuneOp
     const isCheapest = trial.outcome.containerSeconds < (best?.outcome.containerSeconds ?? Infinity);
     if (isCheapest && trial.outcome.waited <= mostWaiting) best = trial;
   };
-  /** A run ends as soon as it cannot win. That is why one that is cut short never becomes the best. */
+  /** Ends a run as soon as it cannot beat the best so far, so a shortened run is never chosen. */
   const run = async (knobs: Knobs, mayEndEarly = true): Promise<Trial> => {
     const budget = best?.outcome.containerSeconds ?? Infinity;
     const outcome = await play(
@@ -72,7 +72,7 @@ export async function tune(scenario: Scenario, untuned: Outcome, options: TuneOp
   );
   if (best === undefined) return { ...generous, meetsGoal: false, trials };
 
-  // A longer idle time never needs more headroom, and costs more once it needs no less.
+  // A longer idle time never needs more headroom, so each search looks only below the last result.
   let enough = most;
   let followsRule = true;
   for (const idle of idleTimes) {

@@ -1,24 +1,24 @@
-// Getting through to a deployed fleet.
+// Connects to the admin API of a deployed fleet.
 import { FleetClient } from "../client/client.ts";
 import { pause } from "../client/follow.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
 import type { FleetStats } from "../protocol/stats.ts";
-import { CALL_TIMEOUT, within } from "./retry.ts";
+import { CALL_TIMEOUT, withTimeout } from "./retry.ts";
 
-const ASK_EVERY = SECOND / 2;
+const POLL_INTERVAL = SECOND / 2;
 
-export interface Door {
+export interface AdminEndpoint {
   url: string;
-  /** Those that the Worker may hold, the likeliest first. */
+  /** The tokens to try, the likeliest first. */
   tokens: string[];
   headers: Record<string, string>;
 }
 
-interface Reached {
+interface AdminConnection {
   client: FleetClient;
   stats: FleetStats;
-  /** The one that worked. */
+  /** The token that the fleet accepted. */
   token: string;
 }
 
@@ -27,19 +27,30 @@ export function isRefusal(error: unknown): error is FleetError {
 }
 
 /** Throws unless a fleet answers at `url`. It sends no token. */
-export async function knock(url: string, headers: Door["headers"], signal: AbortSignal): Promise<void> {
-  await reach({ url, tokens: [], headers }, signal).catch((error: unknown) => {
+export async function pingAdmin(
+  url: string,
+  headers: AdminEndpoint["headers"],
+  signal: AbortSignal,
+): Promise<void> {
+  await connectAdmin({ url, tokens: [], headers }, signal).catch((error: unknown) => {
     if (!isRefusal(error)) throw error;
   });
 }
 
-export async function reach({ url, tokens, headers }: Door, signal: AbortSignal): Promise<Reached> {
+export async function connectAdmin(
+  { url, tokens, headers }: AdminEndpoint,
+  signal: AbortSignal,
+): Promise<AdminConnection> {
   let refusal: unknown;
-  // If the admin routes are elsewhere, this goes to the app. So no token is sent until a fleet has asked for one.
+  // If the admin routes were moved, this request reaches the app. So send a real token only after a fleet's 401.
   for (const token of ["none", ...tokens]) {
     const client = new FleetClient({ url, token, headers, signal });
     try {
-      return { client, token, stats: await within(CALL_TIMEOUT, signal, (options) => client.stats(options)) };
+      return {
+        client,
+        token,
+        stats: await withTimeout(CALL_TIMEOUT, signal, (options) => client.stats(options)),
+      };
     } catch (error) {
       if (!isRefusal(error)) throw error;
       refusal = error;
@@ -49,36 +60,36 @@ export async function reach({ url, tokens, headers }: Door, signal: AbortSignal)
 }
 
 /** Waits until `version` is the one that answers. A new address, route or secret takes a while to spread. */
-export async function reachVersion(
-  door: Door,
+export async function connectToVersion(
+  endpoint: AdminEndpoint,
   version: string,
-  patience: number,
+  timeout: number,
   signal: AbortSignal,
-): Promise<Reached> {
-  const deadline = performance.now() + patience;
+): Promise<AdminConnection> {
+  const deadline = performance.now() + timeout;
   for (;;) {
-    let obstacle: FleetError;
+    let failure: FleetError;
     try {
-      const reached = await reach(door, signal);
-      const { gatewayVersion } = reached.stats;
-      if (gatewayVersion === version) return reached;
-      obstacle = new FleetError(
+      const connection = await connectAdmin(endpoint, signal);
+      const { gatewayVersion } = connection.stats;
+      if (gatewayVersion === version) return connection;
+      failure = new FleetError(
         "failed",
         `Version ${gatewayVersion} answers there.`,
         "Is that this Worker's URL?",
       );
     } catch (error) {
       if (!(error instanceof FleetError) || signal.aborted || error.code === "usage") throw error;
-      obstacle = error;
+      failure = error;
     }
     if (performance.now() >= deadline) {
-      const moved = obstacle.code === "not_found" ? " If you moved the admin routes, pass --admin-path." : "";
+      const moved = failure.code === "not_found" ? " If you moved the admin routes, pass --admin-path." : "";
       throw new FleetError(
         "timeout",
-        `Version ${version} did not answer at ${door.url} within ${formatDuration(patience)}. ${obstacle.message}`,
-        `${obstacle.hint ?? ""}${moved}`,
+        `Version ${version} did not answer at ${endpoint.url} within ${formatDuration(timeout)}. ${failure.message}`,
+        `${failure.hint ?? ""}${moved}`,
       );
     }
-    await pause(ASK_EVERY, signal);
+    await pause(POLL_INTERVAL, signal);
   }
 }

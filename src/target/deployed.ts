@@ -8,7 +8,7 @@ import { wranglerVariable } from "../project/env-files.ts";
 import type { Project } from "../project/locate.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { FleetError } from "../protocol/errors.ts";
-import { type Door, knock } from "./admin-endpoint.ts";
+import { type AdminEndpoint, pingAdmin } from "./admin-endpoint.ts";
 import { readTarget, type SavedTarget, saveTarget, setTargetAside, tokenFromEnvironment } from "./saved.ts";
 
 const TOKENS_KEPT = 5;
@@ -21,7 +21,7 @@ export interface Deployed {
   saved: SavedTarget;
 }
 
-export interface DoorArgs {
+export interface EndpointArgs {
   /** From `--url` or FLEETCTL_URL. */
   url?: string | undefined;
   headers: Record<string, string>;
@@ -64,12 +64,12 @@ export function requireLive({ remote, live }: Deployed): WorkerVersion {
   );
 }
 
-/** The way to the fleet as `version` serves it, or nothing if the Worker has no address. */
-export async function doorOf(
+/** The admin endpoint under `version`, or undefined if the Worker has no address. */
+export async function endpointOf(
   { remote, saved }: Deployed,
   version: WorkerVersion,
-  args: DoorArgs,
-): Promise<Door | undefined> {
+  args: EndpointArgs,
+): Promise<AdminEndpoint | undefined> {
   const known = args.url ?? saved.url;
   const adminPath =
     version.note.adminPath ?? (known === undefined ? DEFAULT_ADMIN_PATH : adminUrl(known).pathname);
@@ -77,7 +77,7 @@ export async function doorOf(
   if (address === undefined) return undefined;
   const { origin } = adminUrl(address);
   const isOwn = args.url === undefined || (saved.url !== undefined && adminUrl(saved.url).origin === origin);
-  // Saved tokens go to the Worker's own addresses, and never to whatever FLEETCTL_URL was left pointing at.
+  // Send saved tokens only to the Worker's own addresses. FLEETCTL_URL may point somewhere else.
   const own =
     isOwn || (await remote.origins(adminPath)).includes(origin)
       ? [saved.token, ...(saved.otherTokens ?? [])]
@@ -87,8 +87,8 @@ export async function doorOf(
   return { url, tokens: [...new Set(tokens)], headers: args.headers };
 }
 
-/** Saves to the deployed target. Nothing is lost: neither a token that gives way, nor another Worker's file. */
-export function remember(
+/** Updates the deployed target. A replaced token moves to `otherTokens`, and another Worker's file is set aside. */
+export function saveDeployed(
   { project, remote }: Pick<Deployed, "project" | "remote">,
   changes: SavedTarget,
 ): void {
@@ -107,28 +107,28 @@ export function remember(
   });
 }
 
-/** A URL is saved only once a fleet has answered there. Until then, another one that is saved is out of date. */
+/** Forgets the saved URL if it differs from `url`. The new one is saved only once a fleet has answered there. */
 export function forgetOtherUrl(
   deployed: Pick<Deployed, "project" | "remote">,
   url: string | undefined,
 ): void {
   const saved = readTarget(deployed.project, "deployed")?.url;
-  if (saved !== undefined && saved !== url) remember(deployed, { url: undefined });
+  if (saved !== undefined && saved !== url) saveDeployed(deployed, { url: undefined });
 }
 
-/** For a machine with no URL saved, such as a CI runner. It is saved, so that this is done once. */
+/** Looks up the fleet's URL in the account and saves it, for a machine that has none, such as a CI runner. */
 export async function discoverUrl(
   project: Project,
-  headers: DoorArgs["headers"],
+  headers: EndpointArgs["headers"],
   signal: AbortSignal,
 ): Promise<string | undefined> {
   try {
     const deployed = await openDeployed(project, signal);
-    const door = deployed.live && (await doorOf(deployed, deployed.live, { headers }));
-    if (!door) return undefined;
-    await knock(door.url, headers, signal);
-    remember(deployed, { url: door.url });
-    return door.url;
+    const endpoint = deployed.live && (await endpointOf(deployed, deployed.live, { headers }));
+    if (!endpoint) return undefined;
+    await pingAdmin(endpoint.url, headers, signal);
+    saveDeployed(deployed, { url: endpoint.url });
+    return endpoint.url;
   } catch (error) {
     if (error instanceof NoLogin) return undefined;
     throw error;

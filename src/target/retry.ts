@@ -1,14 +1,14 @@
-// Waiting on a fleet: for how long, and how often.
+// Timeouts and retries for calls to a fleet.
 import { pause } from "../client/follow.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
 
 export const CALL_TIMEOUT = 10 * SECOND;
-const RETRY_FOR = 30 * SECOND;
-const RETRY_EVERY = SECOND / 2;
+const RETRY_TIMEOUT = 30 * SECOND;
+const RETRY_INTERVAL = SECOND / 2;
 
-/** Gives one call less time than its client would. */
-export async function within<T>(
+/** Runs one call with a shorter timeout than the client's own. */
+export async function withTimeout<T>(
   timeout: number,
   signal: AbortSignal,
   call: (options: { signal: AbortSignal }) => Promise<T>,
@@ -22,9 +22,9 @@ export async function within<T>(
   }
 }
 
-/** For a call that is safe to repeat. While a version spreads, a gateway that lags can give any error. */
-export async function persist<T>(call: () => Promise<T>, signal: AbortSignal): Promise<T> {
-  const deadline = performance.now() + RETRY_FOR;
+/** Retries a call that is safe to repeat. During a deploy, a gateway on the old version can give any error. */
+export async function retry<T>(call: () => Promise<T>, signal: AbortSignal): Promise<T> {
+  const deadline = performance.now() + RETRY_TIMEOUT;
   for (;;) {
     try {
       return await call();
@@ -32,6 +32,6 @@ export async function persist<T>(call: () => Promise<T>, signal: AbortSignal): P
       if (!(error instanceof FleetError) || error.code === "usage" || performance.now() >= deadline)
         throw error;
     }
-    await pause(RETRY_EVERY, signal);
+    await pause(RETRY_INTERVAL, signal);
   }
 }

@@ -5,12 +5,12 @@ import { type ProjectArgs, requireProject } from "../project/locate.ts";
 import { MINUTE } from "../protocol/duration.ts";
 import { FleetError } from "../protocol/errors.ts";
 import type { Reporter } from "../ui/reporter.ts";
-import { reachVersion } from "./admin-endpoint.ts";
-import { doorOf, openDeployed, remember, requireLive } from "./deployed.ts";
+import { connectToVersion } from "./admin-endpoint.ts";
+import { endpointOf, openDeployed, requireLive, saveDeployed } from "./deployed.ts";
 import { newToken, tokenFromEnvironment } from "./saved.ts";
 import { ADMIN_SECRET, checkedToken, READ_SECRET } from "./tokens.ts";
 
-/** Each attempt that is cut short can leave one. */
+/** How many recent versions to look through. Each interrupted rotation can leave one undeployed copy. */
 const MOST_COPIES = 10;
 
 interface RotateOptions extends ProjectArgs {
@@ -40,10 +40,10 @@ export async function rotateToken(
   const label = `Updated secret "${secret}" of ${live.id} by fleetctl`;
   const [unfinished] = await copiesOf(remote, live, label);
   const pending = deployed.saved.otherTokens?.find(
-    (each) => unfinished?.message === `${label} ${markOf(each)}`,
+    (each) => unfinished?.message === `${label} ${fingerprintOf(each)}`,
   );
   const token = given ?? pending ?? newToken();
-  const door = await doorOf(deployed, live, { headers: options.headers });
+  const endpoint = await endpointOf(deployed, live, { headers: options.headers });
   if (live.secrets.includes(secret)) {
     await reporter.confirm(
       `This replaces ${secret} of ${remote.name}, and locks out whatever uses the old one.`,
@@ -51,33 +51,33 @@ export async function rotateToken(
   }
 
   const version = await reporter.stage(`Setting ${secret} of ${remote.name}`, async () => {
-    // Saved before it is sent, so that it is not lost if the answer is.
-    if (!options.read) remember(deployed, { otherTokens: [token] });
-    // A token that somebody chose might be guessed from its mark.
-    const message = given === undefined ? `${label} ${markOf(token)}` : label;
+    // Save the token before sending it, so that it is not lost if the response never arrives.
+    if (!options.read) saveDeployed(deployed, { otherTokens: [token] });
+    // Publish a fingerprint only for a random token. One that a user chose could be guessed from it.
+    const message = given === undefined ? `${label} ${fingerprintOf(token)}` : label;
     const made =
       unfinished && token === pending ? unfinished.id : await remote.copyWithSecret(secret, token, message);
     await copiesOf(remote, live, label);
     await remote.activate(made, `fleetctl token rotate: ${secret}`, true);
     return made;
   });
-  remember(deployed, options.read ? { readToken: token } : { token });
+  saveDeployed(deployed, options.read ? { readToken: token } : { token });
   if (!options.read && (tokenFromEnvironment() ?? token) !== token) {
     reporter.warn(
       "FLEETCTL_TOKEN still holds the old token, and comes before the saved one. Change it or unset it.",
     );
   }
-  if (door && live.knowsItsVersion) {
+  if (endpoint && live.knowsItsVersion) {
     await reporter.stage("The new token is saved. Waiting for the fleet to take it", () =>
-      reachVersion({ ...door, tokens: [token] }, version, MINUTE, signal),
+      connectToVersion({ ...endpoint, tokens: [token] }, version, MINUTE, signal),
     );
-    remember(deployed, { url: door.url });
+    saveDeployed(deployed, { url: endpoint.url });
   }
-  return { worker: remote.name, secret, version, url: door?.url ?? null };
+  return { worker: remote.name, secret, version, url: endpoint?.url ?? null };
 }
 
-/** Tells which saved token a version holds, since Cloudflare never gives a secret back. */
-function markOf(token: string): string {
+/** Identifies which saved token a version has, since Cloudflare never returns a secret. */
+function fingerprintOf(token: string): string {
   return createHash("sha256").update(token).digest("hex").slice(0, 12);
 }
 

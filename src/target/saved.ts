@@ -13,7 +13,7 @@ export interface SavedTarget {
   url?: string;
   /** Only ever sent to the origin of `url`. */
   token?: string;
-  /** What the Worker may hold in place of `token`: one on its way there, or one that a rollback brings back. */
+  /** Other tokens that the Worker may accept: one that is being uploaded, or an old one that a rollback restores. */
   otherTokens?: string[];
   /** The value of FLEET_READ_TOKEN. */
   readToken?: string;
@@ -74,7 +74,7 @@ export function saveTarget(project: Project, kind: TargetKind, changes: SavedTar
   renameSync(draft, targetFile(project, kind));
 }
 
-/** Makes way for another Worker's target. This one's token may be the only copy, so the file stays. */
+/** Renames the file to make room for another Worker's. It is not deleted, as it may have the only copy of a token. */
 export function setTargetAside(project: Project, kind: TargetKind): void {
   const file = targetFile(project, kind);
   renameSync(file, `${file}.${Date.now()}.old`);

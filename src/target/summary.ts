@@ -45,7 +45,7 @@ export function describeFleet({ fleet, ready, outdated, rollout }: FleetSummary)
   return `${fleet} has ${plural(ready, "container")} ready${old}`;
 }
 
-/** The error for containers that a deploy or a rollback waited for in vain. */
+/** The error for containers that did not become ready during a deploy or a rollback. */
 export function notReady({ outcome, reason, elapsed }: Verdict, timeout: number): FleetError {
   const text = `${reason?.replace(/\.$/, "")}.`;
   const hint = "`fleetctl tail` shows what the fleet is doing.";

@@ -65,7 +65,7 @@ async function chooseFleet(
   if (deployed?.url !== undefined) return { kind: "deployed", url: deployed.url };
   const dev = readTarget(project, "dev");
   const devUrl = dev && isRunning(dev) ? dev.url : undefined;
-  // Only the account knows the URL after `deploy --no-wait`, or on a CI runner. It is no use without a token.
+  // After `deploy --no-wait`, or on a CI runner, only the account knows the URL. Look it up if there is a token.
   const isCi = !args.local && devUrl === undefined && tokenFromEnvironment() !== undefined;
   if (deployed !== undefined || isCi) {
     const { discoverUrl } = await import("./deployed.ts");

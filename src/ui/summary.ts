@@ -63,7 +63,7 @@ export function describeTrouble({ kind, message, failures, crashLoop }: StartTro
   return `${cause}${failures > 1 ? ` (${failures} in a row)` : ""}: ${plain(message)}`;
 }
 
-/** What is out of the ordinary just now, the gravest first. */
+/** Whatever is unusual about the fleet now, the most serious first. */
 export function notices(stats: FleetStats, style: ChalkInstance): Fact[] {
   const { trouble, rollout, hold, now } = stats;
   const facts: Fact[] = [];
@@ -94,7 +94,7 @@ export function describeDecision({ lastDecision, now }: FleetStats): string {
   return lastDecision ? `${formatAge(now - lastDecision.at)} ago, ${plain(lastDecision.reason)}` : "none yet";
 }
 
-/** The whole fleet on one line. It holds no ages, so it changes only when the fleet does. */
+/** The whole fleet on one line. It includes no ages, so it changes only when the fleet does. */
 export function statusLine(stats: FleetStats, style: ChalkInstance): string {
   const { queue, rollout, trouble } = stats;
   return [

@@ -7,7 +7,7 @@ import { isNewEnough } from "../../bin/node-version.js";
 import { RUN_MARK } from "../../e2e/support/cli.ts";
 import { expectNoProcesses, makeProject } from "../../e2e/support/index.ts";
 
-const PATIENCE = { timeout: 20_000 };
+const TIMEOUT = { timeout: 20_000 };
 
 /** Stands in for the CLI: says how it was run and which signals it gets, and ends on SIGHUP. */
 const CLI = `
@@ -72,7 +72,7 @@ function installation({ running = "20.20.2", beside = "24.0.0" } = {}) {
     const lines = [];
     child.stdout.on("data", (chunk) => lines.push(...String(chunk).trim().split("\n")));
     const started = async () => {
-      await expect.poll(() => lines.length, PATIENCE).toBeGreaterThan(0);
+      await expect.poll(() => lines.length, TIMEOUT).toBeGreaterThan(0);
       return JSON.parse(lines[0]);
     };
     return { child, started, signals: () => lines.slice(1) };
@@ -121,7 +121,7 @@ describe("on an old Node", () => {
     ];
     for (const [count, [target, signal]] of sent.entries()) {
       process.kill(target, signal);
-      await expect.poll(() => signals().length, PATIENCE).toBeGreaterThan(count);
+      await expect.poll(() => signals().length, TIMEOUT).toBeGreaterThan(count);
     }
     // Relayed behind all the others, so that any double has arrived by then.
     process.kill(child.pid, "SIGHUP");
@@ -185,7 +185,7 @@ describe("with no newer Node at hand", () => {
   test("a fetch that is interrupted leaves nothing", async () => {
     const { run, cached } = bare();
     const child = run([], { NPM_HANGS: "1" });
-    await expect.poll(cached, PATIENCE).toHaveLength(1);
+    await expect.poll(cached, TIMEOUT).toHaveLength(1);
     process.kill(child.pid, "SIGTERM");
     expect((await child).exitCode).toBe(130);
     expect(cached()).toEqual([]);

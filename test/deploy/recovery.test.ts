@@ -1,6 +1,6 @@
 // The endings of a failed deploy that a whole run cannot easily be brought to.
 import { expect, test, vi } from "vitest";
-import { aftermath } from "../../src/deploy/recovery.ts";
+import { recover } from "../../src/deploy/recovery.ts";
 import { FleetError } from "../../src/protocol/errors.ts";
 
 const reporter = { stage: (_text, work) => work() };
@@ -14,7 +14,7 @@ async function ending({ stage = "gate", history = async () => ["new"], live = { 
   const version = stage === "upload" ? null : "new";
   const report = { version, liveVersion: version ?? "old", rolledBack: false };
   const progress = { stage, report, plan: { remote, note: { id: "ours" }, live: live ?? undefined } };
-  const { state, next } = await aftermath(
+  const { state, next } = await recover(
     progress,
     { gate: {} },
     reporter,

@@ -1,10 +1,10 @@
 // A gate on real sockets, against a scripted fleet.
 import { expect, onTestFinished, test, vi } from "vitest";
 import { FleetClient } from "../../src/client/client.ts";
-import { judgeVersion } from "../../src/deploy/verify.ts";
+import { verifyVersion } from "../../src/deploy/verify.ts";
 import { watchGate } from "../../src/gate/watch.ts";
 import { FleetError } from "../../src/protocol/errors.ts";
-import { reach } from "../../src/target/admin-endpoint.ts";
+import { connectAdmin } from "../../src/target/admin-endpoint.ts";
 import { containerOf, startStandIn, statsWith, TOKEN } from "../client/stand-in.ts";
 
 const signal = new AbortController().signal;
@@ -60,7 +60,7 @@ test("one fault in each call does not fail a deploy's gate", async () => {
   failOnce("warm", "unauthorized");
   failOnce("probe", "not_found");
   const gate = { conditions: PROBE, window: 0 };
-  const verdict = await judgeVersion(
+  const verdict = await verifyVersion(
     { client, version: "worker-new", timeout: 0, gate, onProgress() {} },
     signal,
   );
@@ -69,7 +69,7 @@ test("one fault in each call does not fail a deploy's gate", async () => {
 
 test("an app that hangs on the probe fails the gate, since the call outlasts the fleet's own wait", async () => {
   const { fleet, watch } = await scripted();
-  const { client } = await reach({ url: fleet.url, tokens: [TOKEN], headers: {} }, signal);
+  const { client } = await connectAdmin({ url: fleet.url, tokens: [TOKEN], headers: {} }, signal);
   vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
   const timeout = vi.spyOn(AbortSignal, "timeout").mockImplementation((delay) => {
     const controller = new AbortController();

@@ -6,7 +6,7 @@ import { originsIn, readAdminPath } from "../../src/cloudflare/origins.ts";
 import { readNote } from "../../src/cloudflare/release-note.ts";
 import { readSecrets, readWranglerArgs } from "../../src/deploy/wrangler-args.ts";
 import { findProject, type Project } from "../../src/project/locate.ts";
-import { doorOf, remember } from "../../src/target/deployed.ts";
+import { endpointOf, saveDeployed } from "../../src/target/deployed.ts";
 import { readTarget } from "../../src/target/saved.ts";
 
 const remote = {
@@ -31,20 +31,20 @@ describe("a saved token", () => {
     ["https://other.example", []],
   ])("goes only to the Worker's own addresses: %s", async (url, tokens) => {
     const saved = { url: "https://shop.example", token: "saved" };
-    expect((await doorOf({ remote, saved }, { note: {} }, { url, headers: {} })).tokens).toEqual(tokens);
+    expect((await endpointOf({ remote, saved }, { note: {} }, { url, headers: {} })).tokens).toEqual(tokens);
   });
 
   test("is kept when another takes its place", () => {
-    remember({ project, remote }, { token: "first" });
-    remember({ project, remote }, { otherTokens: ["second"] });
+    saveDeployed({ project, remote }, { token: "first" });
+    saveDeployed({ project, remote }, { otherTokens: ["second"] });
     expect(readTarget(project, "deployed")).toMatchObject({ token: "first", otherTokens: ["second"] });
-    remember({ project, remote }, { token: "second" });
+    saveDeployed({ project, remote }, { token: "second" });
     expect(readTarget(project, "deployed")).toMatchObject({ token: "second", otherTokens: ["first"] });
   });
 
   test("is neither lost nor passed on when the project deploys another Worker", () => {
-    remember({ project, remote }, { token: "first", url: "https://shop.example" });
-    remember({ project, remote: { ...remote, name: "store" } }, { token: "second" });
+    saveDeployed({ project, remote }, { token: "first", url: "https://shop.example" });
+    saveDeployed({ project, remote: { ...remote, name: "store" } }, { token: "second" });
     expect(readTarget(project, "deployed")).toEqual({ token: "second", account: "1", worker: "store" });
     const kept = readdirSync(`${files.root}/.fleetctl`).find((name) => name.endsWith(".old"));
     expect(files.read(`.fleetctl/${kept}`)).toContain("first");

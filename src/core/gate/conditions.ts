@@ -1,4 +1,4 @@
-// What a gate can ask of a fleet, and how one reading measures up to it.
+// The gate's conditions, and how one reading of a fleet is checked against each.
 import type { ProbeResult } from "../../protocol/admin.ts";
 import { formatDuration, formatElapsed } from "../../protocol/duration.ts";
 import type { ContainerStats, Crash, FleetStats } from "../../protocol/stats.ts";
@@ -20,7 +20,7 @@ export interface Conditions {
 }
 
 /** What a client gets from the Worker's public URL. */
-export interface Visit {
+export interface WorkerProbe {
   /** Null for no answer, with the cause in `error`. */
   status: number | null;
   error?: string | undefined;
@@ -35,7 +35,7 @@ export interface FleetReading {
   /** Taken just before `stats`. */
   probes?: ProbeResult[] | undefined;
   /** Only one fleet's readings have this. Null when the Worker was not asked this time. */
-  visit?: Visit | null | undefined;
+  workerProbe?: WorkerProbe | null | undefined;
   /** The rollout that the platform runs for a fleet under the `default` scheduling policy. Null is unknown. */
   platform?: { isDone: boolean | null; text: string } | undefined;
 }
@@ -56,19 +56,19 @@ export type Finding = Omit<Check, "fleet">;
 
 function finding(
   name: string,
-  holds: boolean,
+  isMet: boolean,
   wanted: string,
   measured: string,
   value: number | null = null,
 ): Finding {
-  return { name, status: holds ? "passed" : "failed", wanted, measured, value };
+  return { name, status: isMet ? "passed" : "failed", wanted, measured, value };
 }
 
 function noData(name: string, wanted: string, measured: string): Finding {
   return { name, status: "no-data", wanted, measured, value: null };
 }
 
-/** Why the coordinator cannot take up the Worker version `id`, if that answers, unless it is still spreading. */
+/** Why the coordinator cannot use the container class of Worker version `id`, if it has reported a problem. */
 export function unusableClass(
   { gatewayVersion, problems, warnings }: FleetStats,
   id: string,
@@ -90,11 +90,11 @@ export function checkVersion(stats: FleetStats, id: string): Finding {
   if (gatewayVersion === null) {
     return noData("version", id, `container version ${version}; the Worker has no version_metadata binding`);
   }
-  const obstacle = !matches(workerVersion) && unusableClass(stats, id);
-  if (obstacle) return finding("version", false, id, obstacle.replace(/\.$/, ""));
+  const cause = !matches(workerVersion) && unusableClass(stats, id);
+  if (cause) return finding("version", false, id, cause.replace(/\.$/, ""));
   const behind = workerVersion === gatewayVersion ? "" : `, its coordinator on ${workerVersion}`;
-  const holds = matches(gatewayVersion) && matches(workerVersion);
-  return finding("version", holds, id, `Worker version ${gatewayVersion}${behind}`);
+  const isMet = matches(gatewayVersion) && matches(workerVersion);
+  return finding("version", isMet, id, `Worker version ${gatewayVersion}${behind}`);
 }
 
 export function judgedContainers(
@@ -123,8 +123,8 @@ export function checkCrashes(crashes: Crash[], { containers }: FleetStats): Find
   const last = crashes.at(-1);
   if (!last) return finding("crash-loop", true, "none", "none");
   const text = `${plural(crashes.length, "container")} crashed after being ready; ${last.container}: ${last.message}`;
-  const holds = !isBeyondChance(crashes, containers.length);
-  return finding("crash-loop", holds, "none", withExitCode(text, last.exitCode), crashes.length);
+  const isMet = !isBeyondChance(crashes, containers.length);
+  return finding("crash-loop", isMet, "none", withExitCode(text, last.exitCode), crashes.length);
 }
 
 export function checkStarts({ trouble }: FleetStats): Finding | undefined {
@@ -176,13 +176,18 @@ export function checkProbe(
 }
 
 /** A 4xx is no fault: the Worker may want a login or a session id, or serve other paths. */
-export function checkWorker(visit: Visit | null, path: string, isByOldContainer: boolean): Finding {
+export function checkWorker(
+  workerProbe: WorkerProbe | null,
+  path: string,
+  isByOldContainer: boolean,
+): Finding {
   const wanted = `public GET ${path} under 500`;
-  if (visit === null) return noData("worker", wanted, "not asked yet");
-  if (visit.status === null) return noData("worker", wanted, `the Worker did not answer: ${visit.error}`);
-  const answered = `the Worker answered ${visit.status}`;
-  if (visit.status < 500) return finding("worker", true, wanted, answered);
-  if (visit.isBusy) return finding("worker", true, wanted, `${answered}, as it is busy`);
+  if (workerProbe === null) return noData("worker", wanted, "not asked yet");
+  if (workerProbe.status === null)
+    return noData("worker", wanted, `the Worker did not answer: ${workerProbe.error}`);
+  const answered = `the Worker answered ${workerProbe.status}`;
+  if (workerProbe.status < 500) return finding("worker", true, wanted, answered);
+  if (workerProbe.isBusy) return finding("worker", true, wanted, `${answered}, as it is busy`);
   if (isByOldContainer) return finding("worker", true, wanted, `${answered} from an old container`);
   return finding("worker", false, wanted, answered);
 }

@@ -1,17 +1,17 @@
-// The gate: wait until every condition holds, then see that they go on holding for a whole window.
+// The gate: wait until every condition is met, then check that they stay met for a whole window.
 import { SECOND } from "../../protocol/duration.ts";
 import type { Check, CheckStatus, Conditions, Finding, FleetReading } from "./conditions.ts";
 import { FleetJudge } from "./judge.ts";
 
-/** A longer time between two readings is a time that nobody measured. */
+/** If two readings are further apart than this, the time between them counts as unmeasured. */
 const LONGEST_GAP = 15 * SECOND;
-/** A fleet that gives no reading for this long is not waited for until the timeout. */
+/** If the fleet gives no reading for this long, give up without waiting for the timeout. */
 const LONGEST_SILENCE = 30 * SECOND;
 
 export interface GateRules {
   conditionsOf(fleet: string): Conditions;
   window: number;
-  /** How long to wait for a window to open, or 0 for no limit. One that is open runs its course. */
+  /** How long to wait for the window to open, or 0 for no limit. An open window may outlast it. */
   timeout: number;
 }
 
@@ -20,7 +20,7 @@ export interface Verdict {
   /** Why it did not pass. */
   reason: string | null;
   checks: Check[];
-  /** How long the conditions had held, of the `window` that was asked for. */
+  /** For how much of `window` the conditions were met. */
   held: number;
   window: number;
   elapsed: number;
@@ -66,8 +66,8 @@ export class Gate {
     return { waitingFor: this.#levels.filter(({ status }) => status !== "passed"), held };
   }
 
-  /** A visit is real traffic, so there are few: until one succeeds, and as the window closes. */
-  needsVisit(now: number): boolean {
+  /** A Worker probe is real traffic, so send them only until one succeeds, and once more as the window closes. */
+  needsWorkerProbe(now: number): boolean {
     const isClosing = this.#openedAt !== undefined && now - this.#openedAt >= this.#rules.window;
     return isClosing || !this.#levels.some(({ name, status }) => name === "worker" && status === "passed");
   }
@@ -91,25 +91,25 @@ export class Gate {
     // A deploy takes a moment to reach every gateway, so an answer from an old one is no breach.
     const isBreach =
       wasOpen && judgements.every(({ isOnVersion }) => isOnVersion) && outcomeOf(levels) === "failed";
-    if (isBreach || judgements.some(({ isHopeless }) => isHopeless)) return this.#decide("failed", now);
+    if (isBreach || judgements.some(({ shouldFailNow }) => shouldFailNow)) return this.#decide("failed", now);
     if (outcomeOf(levels) !== "passed") {
       this.#openedAt = undefined;
       return this.#isLate(now) ? this.#decide(outcomeOf(levels), now) : undefined;
     }
     this.#openedAt ??= now;
     if (now - this.#openedAt < this.#rules.window) return undefined;
-    // With nothing served yet, the window stays open until something is.
+    // If no request has been served yet, keep the window open until one is.
     const outcome = outcomeOf(this.#totals);
     return outcome === "no-data" && !this.#isLate(now) ? undefined : this.#decide(outcome, now);
   }
 
-  /** Nothing is known of this moment, so the window has to begin again. */
+  /** Records a failed reading. The window starts again, because the fleet's state is unknown. */
   miss(why: string, now: number): Verdict | undefined {
     this.#openedAt = undefined;
     return this.#isLate(now) || now - this.#readAt >= LONGEST_SILENCE ? this.abandon(why, now) : undefined;
   }
 
-  /** No further reading can be had. */
+  /** Ends the gate when no further reading is possible. */
   abandon(why: string, now: number): Verdict {
     return { ...this.#decide("no-data", now), reason: why, checks: [] };
   }

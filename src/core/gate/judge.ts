@@ -1,4 +1,4 @@
-// Judges one fleet, reading after reading. It remembers what a single reading cannot show.
+// Checks one fleet's readings against the conditions, and keeps the counts that span several readings.
 import type { ProbeResult } from "../../protocol/admin.ts";
 import type { ContainerStats, Crash, FleetStats } from "../../protocol/stats.ts";
 import { addTraffic, noTraffic, recordRequest, type Traffic, trafficSince } from "../../protocol/traffic.ts";
@@ -20,12 +20,12 @@ import {
   unusableClass,
 } from "./conditions.ts";
 
-/** Fewer than a canary needs to pass, so that a bad version is caught before it replaces anything. */
-const HOPELESS_AFTER_PROBES = 3;
-/** More, since a visit can meet a gateway that still has the last version, and that may be the broken one. */
-const HOPELESS_AFTER_VISITS = 5;
+/** Failed probes in a row that fail the gate. Kept low, so that it fails before a bad canary can pass. */
+const MAX_FAILED_PROBES = 3;
+/** Higher, because a Worker probe can reach a gateway that still runs the previous, perhaps broken, version. */
+const MAX_FAILED_WORKER_PROBES = 5;
 /** The coordinator tries to read the class every few seconds, and one try can fail by chance. */
-const HOPELESS_AFTER_UNUSABLE = 10;
+const MAX_UNUSABLE_READINGS = 10;
 
 interface Judgement {
   /** Conditions on how the fleet is now. */
@@ -34,8 +34,8 @@ interface Judgement {
   totals: Finding[];
   /** False while another version or image answers, which says nothing of the expected one. */
   isOnVersion: boolean;
-  /** Waiting would not help. */
-  isHopeless: boolean;
+  /** True if the gate should fail at once, because waiting would not help. */
+  shouldFailNow: boolean;
 }
 
 export class FleetJudge {
@@ -45,17 +45,17 @@ export class FleetJudge {
   #previous: FleetStats | undefined;
   #failedProbes = 0;
   #worker: Finding | undefined;
-  #failedVisits = 0;
+  #failedWorkerProbes = 0;
   #unusableReadings = 0;
   #inheritedRetry: number | null | undefined;
-  /** By the coordinator's clock. Crashes before this are not the gate's business. */
+  /** When the gate began, by the coordinator's clock. Earlier crashes are ignored. */
   #watchingSince: number | undefined;
 
   constructor(conditions: Conditions) {
     this.#conditions = conditions;
   }
 
-  /** Outside a window, traffic is not counted, and what was is forgotten. */
+  /** Traffic counts only inside a window. A reading outside one resets the totals. */
   judge(reading: FleetReading, isInWindow: boolean): Judgement {
     const { stats } = reading;
     const { expectVersion, maxUtilization, maxQueue, probe } = this.#conditions;
@@ -65,7 +65,7 @@ export class FleetJudge {
     const probed = probe && checkProbe(probes, probe);
     this.#failedProbes = isOnVersion && probed?.status === "failed" ? this.#failedProbes + 1 : 0;
     this.#count(stats, probes, isInWindow);
-    this.#judgeVisit(reading, isOnVersion);
+    this.#judgeWorkerProbe(reading, isOnVersion);
     const isUnusable = !isOnVersion && unusableClass(stats, expectVersion ?? "");
     this.#unusableReadings = isUnusable ? this.#unusableReadings + 1 : 0;
     const crashes = checkCrashes(this.#crashesThatCount(reading), stats);
@@ -80,7 +80,7 @@ export class FleetJudge {
       probed,
       this.#worker,
     ].filter((finding) => finding !== undefined);
-    // The visit that opened the window is no traffic to judge by.
+    // The Worker probe that opened the window does not count as traffic.
     const totals =
       this.#served.requests > (this.#worker ? 1 : 0) || this.#served.errors > 0
         ? checkTraffic(this.#served, "request", this.#conditions)
@@ -89,13 +89,13 @@ export class FleetJudge {
       this.#isCrashing(reading) ||
       crashes.status === "failed" ||
       stats.rollout?.phase === "halted" ||
-      this.#failedVisits >= HOPELESS_AFTER_VISITS ||
-      this.#failedProbes >= HOPELESS_AFTER_PROBES;
-    const isHopeless = isOnVersion ? isBroken : this.#unusableReadings >= HOPELESS_AFTER_UNUSABLE;
-    return { levels, totals, isOnVersion: isOnVersion && !mayRunOldImage(reading.platform), isHopeless };
+      this.#failedWorkerProbes >= MAX_FAILED_WORKER_PROBES ||
+      this.#failedProbes >= MAX_FAILED_PROBES;
+    const shouldFailNow = isOnVersion ? isBroken : this.#unusableReadings >= MAX_UNUSABLE_READINGS;
+    return { levels, totals, isOnVersion: isOnVersion && !mayRunOldImage(reading.platform), shouldFailNow };
   }
 
-  /** A container may have left between its probe and the stats. The platform's old ones look like new ones. */
+  /** Skips probes of containers that have since gone, or that may still run the platform's old image. */
   #probesThatCount({ stats, probes = [], platform }: FleetReading): ProbeResult[] {
     if (mayRunOldImage(platform)) return [];
     const ready = judgedContainers(stats, this.#conditions).filter(({ state }) => state === "ready");
@@ -103,16 +103,16 @@ export class FleetJudge {
     return probes.filter(({ id }) => ids.has(id));
   }
 
-  /** A finding stands until the next visit, or until another version answers. */
-  #judgeVisit({ stats, visit, platform }: FleetReading, isOnVersion: boolean): void {
+  /** The result is kept until the next Worker probe, or until another version answers. */
+  #judgeWorkerProbe({ stats, workerProbe, platform }: FleetReading, isOnVersion: boolean): void {
     const path = this.#conditions.probe?.path;
-    if (visit === undefined || path === undefined) return;
-    if (visit === null && isOnVersion && this.#worker) return;
+    if (workerProbe === undefined || path === undefined) return;
+    if (workerProbe === null && isOnVersion && this.#worker) return;
     const judged = mayRunOldImage(platform) ? [] : judgedContainers(stats, this.#conditions);
     const isByOldContainer =
-      visit?.container !== undefined && !judged.some(({ id }) => id === visit.container);
-    this.#worker = checkWorker(isOnVersion ? visit : null, path, isByOldContainer);
-    this.#failedVisits = this.#worker.status === "failed" ? this.#failedVisits + 1 : 0;
+      workerProbe?.container !== undefined && !judged.some(({ id }) => id === workerProbe.container);
+    this.#worker = checkWorker(isOnVersion ? workerProbe : null, path, isByOldContainer);
+    this.#failedWorkerProbes = this.#worker.status === "failed" ? this.#failedWorkerProbes + 1 : 0;
   }
 
   #crashesThatCount({ stats, platform }: FleetReading): Crash[] {
@@ -126,7 +126,7 @@ export class FleetJudge {
     );
   }
 
-  /** Where the platform changes the image, a crash loop is the old image's until a further start has failed. */
+  /** When the platform rolls out the image, blame the old image for a crash loop until another start fails. */
   #isCrashing({ stats: { trouble }, platform }: FleetReading): boolean {
     if (this.#inheritedRetry === undefined) this.#inheritedRetry = (platform && trouble?.retryAt) ?? null;
     return trouble?.crashLoop === true && trouble.retryAt !== this.#inheritedRetry;
@@ -150,12 +150,12 @@ export class FleetJudge {
       containers
         .map(({ id, traffic }) => trafficSince(before.get(id) ?? noTraffic(), traffic))
         .reduce(addTraffic, noTraffic());
-    // Only the fleet's total has the last answers of a container that has gone.
+    // A container that has gone no longer reports, so take its last responses from the fleet's total.
     const ofGone = this.#hasLostJudged(earlier, later)
       ? remainder(trafficSince(earlier.traffic, later.traffic), servedBy(later.containers))
       : noTraffic();
     const served = addTraffic(servedBy(judgedContainers(later, this.#conditions)), ofGone);
-    // Whoever was turned away got a 503. The counter starts again with the coordinator.
+    // Each rejected request got a 503. The counter resets when the coordinator restarts.
     const { rejected } = later.counters;
     const turnedAway = rejected < earlier.counters.rejected ? rejected : rejected - earlier.counters.rejected;
     return { ...served, requests: served.requests + turnedAway, errors: served.errors + turnedAway };

@@ -1,4 +1,4 @@
-// Finds the one place in an entry where a line can hand /_fleet/ to the fleet. When in doubt, there is none.
+// Finds where to add the line that routes /_fleet/ to the fleet. If that is not certain, it finds nothing.
 import type { Node, Program } from "@babel/types";
 import { endOfLine, indentAt, startsLine } from "../../project/edit/text.ts";
 import { memberOf, nameOf, spanOf } from "../../project/source/syntax.ts";

@@ -23,7 +23,7 @@ export interface Entry {
   words: Set<string>;
 }
 
-/** Nothing unless the file is an ES module with exports, which is what can take one more. */
+/** Undefined unless the file is an ES module with exports, since only then can init add one. */
 export function readEntry(draft: Draft, file: string): Entry | undefined {
   const text = draft.changes.text(file);
   const program = parseModule(file, text);
@@ -49,7 +49,7 @@ export function connectEntry(draft: Draft, entry: Entry, fleetFile: string, clas
   const importLine = styled(`import ${fleet} from ${from};`);
   const route = findRoutePlace(program, text, fleet);
 
-  // From the bottom up, so that the offsets hold.
+  // Edit from the bottom up, so that the earlier offsets stay valid.
   let edited = insert(text, endOfContent(text), `\n\n${styled(exportLine(classNames, from))}`);
   if (route) {
     // With no semicolon, a next line that opens with a bracket would continue this one.
@@ -107,7 +107,7 @@ function importsWithExtensions({ program }: Entry): boolean {
   return program.body.some((node) => "source" in node && /^\..*\.m?[jt]sx?$/.test(nameOf(node.source) ?? ""));
 }
 
-/** Where the opening imports end, or else the comments that speak of the whole file. */
+/** The end of the opening imports, or if there are none, of the file's header comments. */
 function endOfHead({ program, text }: Entry, limit: number): number {
   const lastImport = program.body.findLast(
     (node) => node.type === "ImportDeclaration" && spanOf(node).end < limit,

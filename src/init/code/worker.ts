@@ -134,7 +134,7 @@ function classify(draft: Draft): Main {
   );
 }
 
-/** A module whose name is taken under no extension, since imports leave that out. */
+/** Picks a module name that no file has under any extension, since imports leave the extension out. */
 function freeModule(draft: Draft, folder: string, names: string[], extension: string): string {
   const isTaken = (name: string): boolean =>
     ["", ".ts", ".tsx", ".mts", ".js", ".jsx", ".mjs"].some((end) =>

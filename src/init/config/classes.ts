@@ -35,7 +35,7 @@ function classesMadeBy(migration: NonNullable<Scope["migrations"]>[number]): str
   ];
 }
 
-/** Goes on counting if the tags count. */
+/** The next migration tag. If the existing tags are numbered, it continues the numbering. */
 function nextTag(tags: string[]): string {
   if (!tags.every((tag) => /^v\d+$/.test(tag))) return firstFree(["add-fleet"], (tag) => tags.includes(tag));
   return `v${Math.max(0, ...tags.map((tag) => Number(tag.slice(1)))) + 1}`;

@@ -2,7 +2,7 @@ import { findShortfall } from "../../project/compatibility.ts";
 import { APPEND } from "../../project/edit/format.ts";
 import type { Draft } from "../draft.ts";
 
-/** The date stays, since a later one would change much else in the user's Worker. */
+/** Adds flags and keeps the date, because a later date would change much else in the user's Worker. */
 export function addCompatibilityFlags(draft: Draft): void {
   const inForce = draft.inherited("compatibility_flags").value ?? [];
   const shortfall = findShortfall({
@@ -12,12 +12,12 @@ export function addCompatibilityFlags(draft: Draft): void {
   if (!shortfall) return;
   const { message, fix, flags } = shortfall;
   if (flags.length === 0) {
-    draft.warnings.push(`${message} ${fix} That holds for your own code too, so init has left it to you.`);
+    draft.warnings.push(`${message} ${fix} That applies to your own code too, so init has left it to you.`);
     return;
   }
   const keys = [...draft.scopePath, "compatibility_flags"];
   // An environment's list replaces the top level's, which is another Worker's and stays as it is.
   if (draft.scope.compatibility_flags === undefined) draft.set(keys, [...inForce, ...flags]);
   else for (const flag of flags) draft.set([...keys, APPEND], flag);
-  draft.warnings.push(`${message} So compatibility_flags gains that, which holds for your own code too.`);
+  draft.warnings.push(`${message} So compatibility_flags gains that, which applies to your own code too.`);
 }

@@ -69,7 +69,7 @@ function deferCodeUpdates(draft: Draft): void {
   draft.warnings.push(
     "A deploy cuts connections that are still open five minutes later. To allow longer, set " +
       `durable_objects.code_update_strategy to ${JSON.stringify(DEFERRED_UPDATES)}. ` +
-      "That also holds for your other Durable Objects, so init has left it to you.",
+      "That also applies to your other Durable Objects, so init has left it to you.",
   );
 }
 

@@ -45,7 +45,7 @@ export function addSettings(
   }
 }
 
-/** The settings that these vars amount to. A Worker's own values stay, even those that the fleet will refuse. */
+/** Resolves the settings from these vars. The user's values are kept, even those that the fleet will refuse. */
 function check(draft: Draft, vars: Record<string, unknown>): Settings {
   const given: Partial<Settings> = {};
   for (const [key, value] of Object.entries(settingsInVars(vars))) {

@@ -44,7 +44,7 @@ const MANAGERS = {
   },
 } satisfies Record<string, PackageManager>;
 
-/** The one whose lockfile is nearest, in `folder` or above it up to `top`. Or else the one that runs us. */
+/** The package manager with the nearest lockfile from `folder` up to `top`, or else the one that started fleetctl. */
 export async function findPackageManager(folder: string, top: string): Promise<PackageManager> {
   const agent = (await detect({ cwd: folder, stopDir: top }))?.agent ?? getUserAgent() ?? "npm";
   const [name, variant] = agent.split("@");

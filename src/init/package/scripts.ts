@@ -1,4 +1,4 @@
-// The scripts of an existing package.json that a new config or a new entry bears on.
+// Finds and updates the package.json scripts that a new config or entry affects.
 import path from "node:path";
 import type { Draft } from "../draft.ts";
 import { type Manifest, readManifest } from "./manifest.ts";

@@ -25,7 +25,7 @@ export function vendorPackage(changes: Changes, folder: string): string {
   return `file:${VENDOR_FOLDER}/${file}`;
 }
 
-/** What `npm pack` would make, without its second or two and without running a build. */
+/** Builds the same tarball as `npm pack`, but faster and without running a build. */
 function packRunningPackage(): { name: string; version: string; tar: Uint8Array } {
   const root = packageRoot();
   const { scripts, devDependencies, ...manifest } = JSON.parse(

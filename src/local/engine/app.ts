@@ -21,7 +21,7 @@ export interface AppHost {
   resolve(reference: string, entrypoint: string[] | undefined, scratch: string): Launch;
   beforeStart(containerId: string): void | Promise<void>;
   output(containerId: string, line: string): void;
-  /** Containers fail alike, so a topic is only told once. */
+  /** Reports each topic only once, since every container tends to fail in the same way. */
   problem(topic: string, message: string): void;
 }
 
@@ -29,7 +29,7 @@ const NOT_FOUND = 127;
 const KILLED = 137;
 const STOP_GRACE = 3000;
 /** How long an app may refuse connections before we suspect that it listens elsewhere. */
-const PORT_PATIENCE = 5000;
+const LISTEN_TIMEOUT = 5000;
 /** How long an app that could not bind a port may stay up without listening. Some keep trying for ever. */
 const BIND_TIMEOUT = 1000;
 /** How long the last lines of an app that has exited may take to arrive. */
@@ -82,7 +82,7 @@ export class App implements Container {
   }
 
   /** Whether it has bound one of the container's own port numbers on this machine. */
-  get holdsFixedPort(): boolean {
+  get usesFixedPort(): boolean {
     return this.#network instanceof SharedNetwork && this.#network.fixed.size > 0;
   }
 
@@ -149,7 +149,7 @@ export class App implements Container {
     this.#answered.add(port);
     const notice = this.#launch?.notice;
     if (notice) this.#host.problem(notice, notice);
-    if (this.holdsFixedPort) this.#host.networks.fixedImages.add(this.#kind);
+    if (this.usesFixedPort) this.#host.networks.fixedImages.add(this.#kind);
     return socket;
   }
 
@@ -162,8 +162,8 @@ export class App implements Container {
     const isShared = network instanceof SharedNetwork;
     if (isShared && network.ports.hostPort(port) === undefined && !networks.fixedImages.has(this.#kind)) {
       this.#host.problem(`unknown ${port}`, advice.unknownPort(this.id, port));
-    } else if (Date.now() - this.#startedAt > PORT_PATIENCE) {
-      // Told once, so the ports are only looked up once.
+    } else if (Date.now() - this.#startedAt > LISTEN_TIMEOUT) {
+      // The problem is reported only once, so do not look up the ports again.
       this.#startedAt = Number.POSITIVE_INFINITY;
       const others = isShared && this.#answered.size === 0 ? await network.listening() : [];
       const variable = isShared ? network.ports.variableOf(port) : undefined;
@@ -216,14 +216,14 @@ export class App implements Container {
   async #openNetwork(env: Record<string, string>): Promise<Network | undefined> {
     const { networks, binFolder } = this.#host;
     if (!networks.fixedImages.has(this.#kind)) return networks.share(env);
-    const obstacle = await networks.namespaceObstacle();
-    if (obstacle === undefined) {
+    const cause = await networks.namespaceError();
+    if (cause === undefined) {
       this.#host.problem("isolated", advice.isolated(this.id));
       return networks.isolate(appEnvironment(env, binFolder), [...this.#ports]);
     }
     const taken = await this.#portOfAnotherContainer();
     if (taken === undefined) return networks.share(env);
-    this.#host.problem(`only one ${taken}`, advice.onlyOne(taken, obstacle));
+    this.#host.problem(`only one ${taken}`, advice.onlyOne(taken, cause));
     return undefined;
   }
 
@@ -231,11 +231,11 @@ export class App implements Container {
     return (await this.#host.networks.portsInUse()).find((port) => this.#ports.has(port));
   }
 
-  /** Without namespaces, a container can still give way to the one that has its port. */
+  /** True if a namespace is available, or if the start can be refused because another container has the port. */
   async #canLeaveSharedNetwork(): Promise<boolean> {
-    const obstacle = await this.#host.networks.namespaceObstacle();
-    if (obstacle === undefined || (await this.#portOfAnotherContainer()) !== undefined) return true;
-    this.#host.problem("cannot bind", advice.cannotBind(this.id, obstacle));
+    const cause = await this.#host.networks.namespaceError();
+    if (cause === undefined || (await this.#portOfAnotherContainer()) !== undefined) return true;
+    this.#host.problem("cannot bind", advice.cannotBind(this.id, cause));
     return false;
   }
 

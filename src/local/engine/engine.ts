@@ -69,9 +69,9 @@ export async function startEngine(options: EngineOptions): Promise<Engine> {
         pid === undefined ? [] : [{ containerId: id, pid, image: request.Image }],
       ),
     async freeFixedPorts() {
-      const holders = api.apps.filter((app) => app.holdsFixedPort);
-      if (holders.length === 0 || (await networks.namespaceObstacle()) === undefined) return false;
-      await Promise.all(holders.map((app) => app.stop()));
+      const owners = api.apps.filter((app) => app.usesFixedPort);
+      if (owners.length === 0 || (await networks.namespaceError()) === undefined) return false;
+      await Promise.all(owners.map((app) => app.stop()));
       return true;
     },
     close,

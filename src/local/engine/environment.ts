@@ -23,7 +23,7 @@ export function appEnvironment(own: Record<string, string>, binFolder: string): 
   const inherited = Object.entries(process.env).filter(([name]) => !NOT_INHERITED.test(name));
   return {
     ...Object.fromEntries(inherited),
-    // Python holds back what it prints to a pipe.
+    // Python buffers its output when that is a pipe.
     PYTHONUNBUFFERED: "1",
     ...own,
     HOST: own.HOST === undefined || ANY_ADDRESS.has(own.HOST) ? LOOPBACK : own.HOST,

@@ -80,7 +80,7 @@ export class Sidecar implements Container {
     response.end();
   }
 
-  /** Workerd's tunnels, which have this header, lead in. The app's lead out. */
+  /** A CONNECT with this header comes from workerd and goes to the app. Any other is the app's outbound call. */
   async #open({ url, headers }: IncomingMessage): Promise<Socket | undefined> {
     if (headers["x-dst-addr"]) return this.#connectToApp(Number(url?.split(":").at(-1)));
     return this.#egress && connectOutbound(this.#egress, new URL(`http://${url}`));

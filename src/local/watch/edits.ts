@@ -1,11 +1,11 @@
-// Tells a person's edits from what an app writes into its own folder, which must not replace it over and over.
+// Tells the user's edits from files that the app writes itself, which would otherwise cause endless restarts.
 import type { LoggedEvent } from "../wrangler/worker-output.ts";
 import type { Change } from "./poll.ts";
 import { isSourceFile } from "./sources.ts";
 
 /** A file that changes during this many starts in a row is taken to be written by them. */
 const MOST_COINCIDENCES = 3;
-/** A start that takes longer may be stuck, and its user editing to mend that. */
+/** After this long a start may be stuck, so a changed file is probably the user's fix. */
 const LONGEST_START = 10_000;
 const REMEMBERED_STARTS = 100;
 

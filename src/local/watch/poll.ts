@@ -6,7 +6,7 @@ import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const SHORTEST_INTERVAL = 300;
-/** A large project is looked at less often, so that this takes a tenth of the time at most. */
+/** Wait this many times as long as a scan took, so that polling takes at most a tenth of the time. */
 const REST_FACTOR = 9;
 const LARGEST_HASHED = 1024 * 1024;
 

@@ -1,8 +1,8 @@
 import { FleetClient } from "../../client/client.ts";
-import type { AdminEndpoint } from "../wake.ts";
+import type { DevEndpoint } from "../wake.ts";
 
 /** Has every fleet replace the containers that it has now, without cutting a connection. */
-export async function replaceContainers(admin: AdminEndpoint, signal: AbortSignal): Promise<void> {
+export async function replaceContainers(admin: DevEndpoint, signal: AbortSignal): Promise<void> {
   const { fleets } = await new FleetClient({ ...admin, signal }).stats();
   await Promise.all(fleets.map((fleet) => replaceIn(new FleetClient({ ...admin, fleet, signal }))));
 }
@@ -10,7 +10,7 @@ export async function replaceContainers(admin: AdminEndpoint, signal: AbortSigna
 async function replaceIn(client: FleetClient): Promise<void> {
   const { containers } = await client.stats();
   const replaced = new Set((await client.restart()).containers);
-  // A restart that is still at work spares the containers that it started itself, before this edit.
+  // A restart in progress skips the containers that it started, but those predate this edit, so drain them.
   const ids = containers
     .filter(
       ({ id, state, session }) =>

@@ -56,7 +56,7 @@ function listSources({ dockerfile: file, context, args }: ImageSource, isExclude
       (each) => ![/^(node_modules|\.?venv)$/, NOT_APP_FILE].some((name) => name.test(path.basename(each))),
     )
     .map((each): Watched => {
-      // What a build makes is kept out of the context, and is the app all the same.
+      // Build output is often in .dockerignore, but it is the app, so watch it anyway.
       const isBuilt = isExcluded(each);
       return {
         path: each,

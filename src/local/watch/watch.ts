@@ -7,7 +7,7 @@ import type { Engine } from "../engine/engine.ts";
 import { kindOf } from "../engine/image/stage.ts";
 import type { Plan } from "../plan.ts";
 import { projectVars, varFiles } from "../vars.ts";
-import type { AdminEndpoint } from "../wake.ts";
+import type { DevEndpoint } from "../wake.ts";
 import type { LoggedEvent } from "../wrangler/worker-output.ts";
 import { EditFilter } from "./edits.ts";
 import { type Change, pollChanges, type Watched } from "./poll.ts";
@@ -20,7 +20,7 @@ export interface WatchOptions {
   command: string | undefined;
   /** Undefined under Docker. */
   engine: Engine | undefined;
-  admin(): Promise<AdminEndpoint>;
+  admin(): Promise<DevEndpoint>;
   reloadWorker(): void;
   onEdit(message: string): void;
   onProblem(message: string): void;

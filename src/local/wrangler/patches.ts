@@ -10,7 +10,7 @@ export interface Patch {
 
 const CLI = "/wrangler-dist/cli.js";
 
-/** Local workerd's compressor holds back all that it is given until the body ends, so it must get no work. */
+/** Local workerd's compressor buffers the whole body, which breaks streaming, so these patches bypass it. */
 const STREAMING: Patch[] = [
   {
     // An answer goes out as the app encoded it, if the client accepts that.

@@ -71,7 +71,7 @@ function entriesOf(folder: string): Dirent[] {
   try {
     return readdirSync(folder, { withFileTypes: true });
   } catch {
-    // Yet to be made, or somebody else's, like a database's volume.
+    // The folder does not exist yet, or is unreadable, as a database's volume may be.
     return [];
   }
 }

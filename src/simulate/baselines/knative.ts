@@ -12,9 +12,9 @@ const LARGEST_STEP_DOWN = 2;
 
 export const knativePolicy: Policy = (world) => {
   const autoscaler = new Autoscaler(world);
-  return (visitor) => {
+  return (arrival) => {
     const { pool } = autoscaler;
-    pool.arrive(visitor);
+    pool.arrive(arrival);
     // Traffic to a service at zero does not wait for the next decision.
     pool.growTo(1);
   };

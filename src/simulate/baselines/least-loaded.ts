@@ -17,8 +17,8 @@ export const leastLoadedPolicy: Policy = (world) => {
   };
   pool.growTo(settings.minContainers);
   stopIdle();
-  return (visitor) => {
-    pool.arrive(visitor);
+  return (arrival) => {
+    pool.arrive(arrival);
     pool.growTo(Math.ceil(pool.demand / settings.maxConnectionsPerContainer));
   };
 };

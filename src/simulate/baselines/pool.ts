@@ -1,4 +1,4 @@
-import type { Visitor, World } from "../play.ts";
+import type { Arrival, World } from "../play.ts";
 
 export interface Pod {
   load: number;
@@ -16,7 +16,7 @@ export class Pool {
   demand = 0;
   readonly #world: World;
   readonly #choose: (withRoom: Pod[]) => Pod | undefined;
-  readonly #queue = new Set<Visitor>();
+  readonly #queue = new Set<Arrival>();
   /** Retired, but not yet empty. Growth takes these back before it starts any. */
   readonly #finishing: Pod[] = [];
 
@@ -25,9 +25,9 @@ export class Pool {
     this.#choose = choose;
   }
 
-  arrive(visitor: Visitor): void {
+  arrive(arrival: Arrival): void {
     this.demand += 1;
-    this.#queue.add(visitor);
+    this.#queue.add(arrival);
     this.#serve();
   }
 
@@ -62,12 +62,12 @@ export class Pool {
 
   #serve(): void {
     const cap = this.#world.settings.maxConnectionsPerContainer;
-    for (const visitor of this.#queue) {
+    for (const arrival of this.#queue) {
       const pod = this.#choose(this.pods.filter(({ isReady, load }) => isReady && load < cap));
       if (pod === undefined) return;
-      this.#queue.delete(visitor);
+      this.#queue.delete(arrival);
       pod.load += 1;
-      visitor.admit(() => this.#leave(pod));
+      arrival.admit(() => this.#leave(pod));
     }
   }
 

@@ -1,4 +1,4 @@
-// How a file writes its values. That is settled once for the whole file, and never by a guess.
+// Works out a file's number and date formats, once for the whole file. It never guesses an ambiguous one.
 import { SECOND } from "../../protocol/duration.ts";
 import { quote } from "../../protocol/errors.ts";
 import type { DateOrder, FileFormat } from "../options.ts";
@@ -8,7 +8,7 @@ import { dateOrderIn, localDateIn } from "./timestamps.ts";
 
 /** A spreadsheet's numbers for the days of this century. */
 const SERIAL_DATES = { from: 36_526, to: 73_051, longestSpan: 32 };
-/** From these sizes on, a number can only be a recent moment in nanoseconds, microseconds or milliseconds. */
+/** A number this large must be a Unix time in nanoseconds, microseconds or milliseconds. */
 const EPOCH_UNITS = [
   { from: 1e17, unit: 1e-6 },
   { from: 1e14, unit: 1e-3 },

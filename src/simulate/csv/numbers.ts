@@ -14,7 +14,7 @@ export function readNumber(text: string, mark: DecimalMark): number | undefined 
   return Number.isFinite(value) ? value : undefined;
 }
 
-/** The mark that a text can only be read with: `12,5` has one, and `1,250` has none. */
+/** The decimal mark, if the text makes it certain: `12,5` does, and `1,250` does not. */
 export function decimalMarkIn(text: string): DecimalMark | undefined {
   const fitsPoint = FORMS["."].test(text);
   if (fitsPoint === FORMS[","].test(text)) return undefined;

@@ -16,7 +16,7 @@ import { badLine, type Row, readTable, type Table } from "./table.ts";
 import { readText } from "./text.ts";
 import { readTimestamp } from "./timestamps.ts";
 
-/** Fewer rows than this can all fall on whole minutes by design. */
+/** With fewer rows than this, times on whole minutes are no sign that the file was rounded. */
 const ROUNDING_SHOWS_AFTER = 20;
 
 function badValue(line: number, { name }: Column, text: string, kind: string): never {
@@ -53,7 +53,7 @@ function readSession(row: Row, table: Table, notation: Notation, format: FileFor
 }
 
 /** Blames the row that lies furthest from the middle of the others. */
-function strayRow({ rows }: Table, sessions: Session[], span: number): Error {
+function outlierRow({ rows }: Table, sessions: Session[], span: number): Error {
   const middle = Float64Array.from(sessions, ({ start }) => start).sort()[sessions.length >> 1] as number;
   const distances = sessions.map(({ start, duration }) =>
     Math.max(middle - start, start + duration - middle),
@@ -95,6 +95,6 @@ export async function readWorkload(file: string, format: FileFormat): Promise<So
   const notation = notationOf(table, format);
   const sessions = table.rows.map((row) => readSession(row, table, notation, format));
   const workload = toWorkload(sessions);
-  if (!(workload.span <= LONGEST_SPAN)) throw strayRow(table, sessions, workload.span);
+  if (!(workload.span <= LONGEST_SPAN)) throw outlierRow(table, sessions, workload.span);
   return { name: file, workload, notes: notesOn(table, sessions, notation, format) };
 }

@@ -51,7 +51,7 @@ export function localDateIn(text: string): string | undefined {
   return /^\d{1,2}[-/]\d{1,2}[-/]\d{2,4}/.exec(text)?.[0];
 }
 
-/** The order that a timestamp can only be read in. Nobody puts the month first with dots. */
+/** The date order, if the timestamp makes it certain. A date with dots always has the day first. */
 export function dateOrderIn(text: string): DateOrder | undefined {
   if (localDateIn(text) === undefined) return undefined;
   const fitsDayFirst = readTimestamp(text, "dmy") !== undefined;

@@ -3,7 +3,7 @@ import type { ChalkInstance } from "chalk";
 import { formatElapsed, SECOND } from "../../protocol/duration.ts";
 import type { FleetHistory, HistorySample } from "../../protocol/stats.ts";
 import { pad, widthOf } from "../table.ts";
-import type { Picture } from "./feed.ts";
+import type { FleetView } from "./feed.ts";
 
 const BLOCKS = " ▁▂▃▄▅▆▇█";
 const GAP = 2;
@@ -45,7 +45,7 @@ function formatAmount(value: number): string {
     : String(Number(value.toFixed(value < 10 ? 1 : 0)));
 }
 
-function seriesOf({ stats, history }: Picture, count: number): Series[] {
+function seriesOf({ stats, history }: FleetView, count: number): Series[] {
   const samples = timeline(history, stats.now, count);
   const past = (read: (sample: HistorySample) => number): number[] =>
     samples.map((sample) => (sample ? read(sample) : 0));
@@ -100,15 +100,15 @@ function draw({ title, colour, values, format }: Series, height: number, style: 
 
 /** How far back the charts reach, and their lines: a heading and `height` rows. */
 export function chartLines(
-  picture: Picture,
+  view: FleetView,
   width: number,
   height: number,
   style: ChalkInstance,
 ): { span: number; lines: string[] } {
   const count = Math.max(1, Math.floor((width - 4 * GAP) / 5));
-  const charts = seriesOf(picture, count).map((series) => draw(series, height, style));
+  const charts = seriesOf(view, count).map((series) => draw(series, height, style));
   const lines = Array.from({ length: height + 1 }, (_, row) =>
     charts.map((chart) => chart[row]).join(" ".repeat(GAP)),
   );
-  return { span: count * picture.history.interval, lines };
+  return { span: count * view.history.interval, lines };
 }

@@ -55,7 +55,7 @@ export class Controls {
     else if (prompt) this.#answer(prompt.change, prompt.step, key, stats);
     else if (!this.#look(key)) this.#propose(key, stats, isStale);
     listing.update(stats.containers);
-    // A new order is for seeing who comes first.
+    // After a change of order, jump to the top.
     if (!prompt && key.toLowerCase() === "s") listing.move(-Infinity);
   }
 

@@ -6,7 +6,7 @@ import type { FleetHistory, FleetStats } from "../../protocol/stats.ts";
 
 const KEPT_EVENTS = 500;
 
-export interface Picture {
+export interface FleetView {
   stats: FleetStats;
   /** On this machine's clock, which need not agree with the fleet's. */
   receivedAt: number;
@@ -19,26 +19,26 @@ export interface Picture {
 /** A fleet answers every few seconds even when nothing changes. */
 const LONGEST_SILENCE = 12 * SECOND;
 
-export function isStale({ isLost, receivedAt }: Picture): boolean {
+export function isStale({ isLost, receivedAt }: FleetView): boolean {
   return isLost || Date.now() - receivedAt > LONGEST_SILENCE;
 }
 
 const HISTORY = { last: 10 * MINUTE };
 
-export async function firstPicture(client: FleetClient): Promise<Picture> {
+export async function firstView(client: FleetClient): Promise<FleetView> {
   const [stats, history] = await Promise.all([client.stats(), client.history(HISTORY)]);
   return { stats, history, receivedAt: Date.now(), isLost: false, events: [] };
 }
 
 /** Keeps `picture` current until `signal` aborts or the fleet refuses, and then rejects. */
 export async function keepCurrent(
-  picture: Picture,
+  view: FleetView,
   client: FleetClient,
   onChange: () => void,
   signal: AbortSignal,
 ): Promise<void> {
-  const update = (changes: Partial<Picture>): void => {
-    Object.assign(picture, changes);
+  const update = (changes: Partial<FleetView>): void => {
+    Object.assign(view, changes);
     onChange();
   };
   await Promise.all([
@@ -47,7 +47,7 @@ export async function keepCurrent(
     ),
     each(client.watchHistory({ signal, ...HISTORY }), (history) => update({ history })),
     each(client.tail({ signal, last: HOUR }), (event) =>
-      update({ events: [...picture.events.slice(1 - KEPT_EVENTS), event] }),
+      update({ events: [...view.events.slice(1 - KEPT_EVENTS), event] }),
     ),
   ]);
 }

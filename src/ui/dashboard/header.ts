@@ -3,7 +3,7 @@ import { BARS, formatAge, loadBar } from "../containers.ts";
 import { describeCost, describeCounts, describeLoad, notices } from "../summary.ts";
 import { truncate, widthOf } from "../table.ts";
 import { plain } from "../text.ts";
-import { isStale, type Picture } from "./feed.ts";
+import { type FleetView, isStale } from "./feed.ts";
 
 const MOST_NOTICES = 3;
 
@@ -12,19 +12,19 @@ function spread(left: string, right: string, width: number): string {
   return left + " ".repeat(Math.max(2, width - widthOf(left) - widthOf(right))) + right;
 }
 
-function titleLine(picture: Picture, origin: string, width: number, style: ChalkInstance): string {
-  const { stats, receivedAt } = picture;
+function titleLine(view: FleetView, origin: string, width: number, style: ChalkInstance): string {
+  const { stats, receivedAt } = view;
   const badge = style.inverse.bold(` ${truncate(plain(stats.fleet), 20)} `);
   const version = `${style.dim("version")} ${plain(stats.version ?? "none")}`;
-  const status = isStale(picture)
+  const status = isStale(view)
     ? style.inverse.red(` STALE ${formatAge(Date.now() - receivedAt)}, reconnecting `)
     : `${version}  ${style.green("● live")}`;
   const room = Math.max(1, width - widthOf(badge) - widthOf(status) - 3);
   return spread(`${badge} ${truncate(origin, room)}`, status, width);
 }
 
-export function headerLines(picture: Picture, origin: string, width: number, style: ChalkInstance): string[] {
-  const { stats } = picture;
+export function headerLines(view: FleetView, origin: string, width: number, style: ChalkInstance): string[] {
+  const { stats } = view;
   const { target, queue, config } = stats;
   const bar = loadBar(stats.utilization, width < 100 ? 10 : 30, style, BARS.low);
   const waiting =
@@ -32,7 +32,7 @@ export function headerLines(picture: Picture, origin: string, width: number, sty
   const label = (text: string): string => style.dim(text.padEnd(6));
   const all = notices(stats, style);
   return [
-    titleLine(picture, origin, width, style),
+    titleLine(view, origin, width, style),
     spread(
       label("Fleet") + describeCounts(stats, style),
       `${style.dim("min")} ${target.minimum}  ${style.dim("max")} ${config.maxContainers}  ${describeCost(stats)}`,

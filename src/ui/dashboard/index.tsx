@@ -6,10 +6,10 @@ import type { FleetClient } from "../../client/client.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import { FleetError, messageOf } from "../../protocol/errors.ts";
 import { Controls } from "./controls.ts";
-import { firstPicture, isStale, keepCurrent } from "./feed.ts";
+import { firstView, isStale, keepCurrent } from "./feed.ts";
 import { Screen, type ScreenProps } from "./screen.tsx";
 
-/** A busy fleet changes faster than anyone reads. */
+/** Limits the redraws, since a busy fleet changes faster than anyone can read. */
 const REDRAW_DELAY = 100;
 
 const NAMED_KEYS: Partial<Record<keyof Key, string>> = {
@@ -51,7 +51,7 @@ export async function runDashboard(
   signal: AbortSignal,
 ): Promise<void> {
   // Before the screen is taken over, so that a fleet out of reach is an ordinary error.
-  let picture = await firstPicture(client);
+  let view = await firstView(client);
   let following = new AbortController();
   let redrawTimer: NodeJS.Timeout | undefined;
   const ending = Promise.withResolvers<void>();
@@ -70,7 +70,7 @@ export async function runDashboard(
     following.abort();
     following = new AbortController();
     const replaced = following.signal;
-    keepCurrent(picture, client, redrawSoon, AbortSignal.any([signal, replaced])).catch((error) => {
+    keepCurrent(view, client, redrawSoon, AbortSignal.any([signal, replaced])).catch((error) => {
       if (!replaced.aborted) ending.reject(error);
     });
   }
@@ -84,11 +84,11 @@ export async function runDashboard(
   }
 
   async function showNextFleet(): Promise<string> {
-    const { fleet, fleets } = picture.stats;
+    const { fleet, fleets } = view.stats;
     const next = fleets[(fleets.indexOf(fleet) + 1) % fleets.length] ?? fleet;
     if (next === fleet) return "This Worker has one fleet.";
     const nextClient = client.forFleet(next);
-    [picture, client] = [await firstPicture(nextClient), nextClient];
+    [view, client] = [await firstView(nextClient), nextClient];
     // A question that was asked about the last fleet must not be answered for this one.
     controls.prompt = undefined;
     if (!following.signal.aborted) follow();
@@ -96,20 +96,20 @@ export async function runDashboard(
   }
 
   const controls = new Controls(readOnly, {
-    make: (change) => attempt(change.make(client.forFleet(picture.stats.fleet))),
+    make: (change) => attempt(change.make(client.forFleet(view.stats.fleet))),
     nextFleet: () => attempt(showNextFleet()),
     quit: ending.resolve,
   });
 
   function onKeys(keys: string[]): void {
     if (keys.includes("interrupt")) ending.reject(new FleetError("interrupted", "Interrupted."));
-    else for (const key of keys) controls.press(key, picture.stats, isStale(picture));
+    else for (const key of keys) controls.press(key, view.stats, isStale(view));
     redraw();
   }
 
   function app(): ReactNode {
-    controls.listing.update(picture.stats.containers);
-    return <App picture={picture} controls={controls} origin={client.origin} style={style} onKeys={onKeys} />;
+    controls.listing.update(view.stats.containers);
+    return <App view={view} controls={controls} origin={client.origin} style={style} onKeys={onKeys} />;
   }
 
   // Ink does this only after its first frame, and a key pressed before that would be echoed.

@@ -9,7 +9,7 @@ const rankOf = (container: ContainerStats): number =>
   isUnhealthy(container) ? -1 : STATE_RANKS.indexOf(container.state);
 const byText = (a: string, b: string): number => Number(a > b) - Number(a < b);
 
-/** Each puts first what an operator looks for first. */
+/** The sort orders. Each puts the most interesting containers first. */
 const ORDERS = {
   id: (a, b) => a.id.length - b.id.length || byText(a.id, b.id),
   load: (a, b) => b.utilization - a.utilization,

@@ -14,7 +14,7 @@ import { plain } from "../text.ts";
 import { chartLines } from "./charts.ts";
 import type { Controls } from "./controls.ts";
 import { detailLines } from "./details.ts";
-import { isStale, type Picture } from "./feed.ts";
+import { type FleetView, isStale } from "./feed.ts";
 import { footerLine, helpLines } from "./footer.ts";
 import { headerLines } from "./header.ts";
 import type { Listing } from "./listing.ts";
@@ -25,7 +25,7 @@ const SMALLEST = { columns: 40, rows: 12 };
 const SIDE = { from: 160, width: 60, gap: 3, detailsHeight: 12 };
 
 export interface ScreenProps {
-  picture: Picture;
+  view: FleetView;
   controls: Controls;
   origin: string;
   style: ChalkInstance;
@@ -69,9 +69,9 @@ function containersPanel(
   };
 }
 
-/** Traffic would drown the fleet's own events, so it shows only for one container, in its details. */
+/** Connection events would crowd out the fleet's own, so they show only in one container's details. */
 function eventsPanel(
-  { events }: Picture,
+  { events }: FleetView,
   stats: FleetStats,
   container: string | undefined,
   width: number,
@@ -93,20 +93,20 @@ function eventsPanel(
   };
 }
 
-export function Screen({ picture, controls, origin, style, columns, rows }: ScreenProps): ReactNode {
+export function Screen({ view, controls, origin, style, columns, rows }: ScreenProps): ReactNode {
   if (columns < SMALLEST.columns || rows < SMALLEST.rows) {
     return <Lines lines={[`Needs ${SMALLEST.columns}x${SMALLEST.rows}. q quits.`]} />;
   }
   // Ages go on between updates, but stand still with everything else once the data is stale.
   const stats = {
-    ...picture.stats,
-    now: picture.stats.now + (isStale(picture) ? 0 : Date.now() - picture.receivedAt),
+    ...view.stats,
+    now: view.stats.now + (isStale(view) ? 0 : Date.now() - view.receivedAt),
   };
   const { listing, panel } = controls;
-  const header = headerLines({ ...picture, stats }, origin, columns, style);
+  const header = headerLines({ ...view, stats }, origin, columns, style);
   const gap = rows >= 32 ? 1 : 0;
   const chartHeight = rows < 20 || columns < 78 ? 0 : Math.min(5, Math.floor(rows / 10));
-  const charts = chartLines(picture, columns, chartHeight, style);
+  const charts = chartLines(view, columns, chartHeight, style);
   const chartsHeight = chartHeight > 0 ? chartHeight + 2 + gap : 0;
   const room = rows - header.length - gap - chartsHeight - 1;
   const eventsHeight = room < 13 ? 0 : Math.max(4, Math.floor(room / 3));
@@ -125,7 +125,7 @@ export function Screen({ picture, controls, origin, style, columns, rows }: Scre
         ? { ...details, remark: "Esc goes back" }
         : containersPanel(listing, stats, width, height - gap, style);
   const events = eventsPanel(
-    picture,
+    view,
     stats,
     panel === "details" ? listing.selected?.id : undefined,
     columns,

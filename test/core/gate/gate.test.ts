@@ -305,7 +305,7 @@ describe("traffic", () => {
 });
 
 describe("the Worker's public URL", () => {
-  const visiting = (visit, changes = {}) => ({ probes: probes(200), visit, ...changes });
+  const visiting = (workerProbe, changes = {}) => ({ probes: probes(200), workerProbe, ...changes });
   const old = {
     containers: [
       container("container-1"),
@@ -321,8 +321,8 @@ describe("the Worker's public URL", () => {
     [{ status: 502, container: "container-1" }, "failed", 4],
     [{ status: 500 }, "failed", 4],
     [{ status: null, error: "reset" }, "no-data", 60],
-  ])("answering %j: %s", (visit, outcome, second) => {
-    expect(judge({ ...NEW, ...PROBE }, () => visiting(visit, old))).toMatchObject({ outcome, second });
+  ])("answering %j: %s", (workerProbe, outcome, second) => {
+    expect(judge({ ...NEW, ...PROBE }, () => visiting(workerProbe, old))).toMatchObject({ outcome, second });
   });
 
   test("is asked until it answers well, and again as the window closes", () => {
@@ -330,9 +330,9 @@ describe("the Worker's public URL", () => {
     const asked = [];
     let verdict: Verdict | undefined;
     for (let second = 0; !verdict; second++) {
-      if (gate.needsVisit(second * SECOND)) asked.push(second);
-      const visit = asked.includes(second) ? { status: second === 1 ? 200 : 500 } : null;
-      verdict = gate.observe([reading(visiting(visit))], second * SECOND);
+      if (gate.needsWorkerProbe(second * SECOND)) asked.push(second);
+      const workerProbe = asked.includes(second) ? { status: second === 1 ? 200 : 500 } : null;
+      verdict = gate.observe([reading(visiting(workerProbe))], second * SECOND);
     }
     expect([asked, verdict.outcome]).toEqual([[0, 1, 6], "failed"]);
   });

@@ -19,7 +19,7 @@ export function traffic(good, bad = 0, latency = 3) {
 }
 
 /** What a gate reads of a healthy fleet with two containers. */
-export function reading({ probes, platform, visit, ...changes } = {}) {
+export function reading({ probes, platform, workerProbe, ...changes } = {}) {
   const stats = {
     fleet: "app",
     gatewayVersion: "worker-new",
@@ -37,5 +37,5 @@ export function reading({ probes, platform, visit, ...changes } = {}) {
     rollout: null,
     ...changes,
   };
-  return { stats, probes, platform, visit };
+  return { stats, probes, platform, workerProbe };
 }

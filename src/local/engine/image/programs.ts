@@ -6,7 +6,7 @@ import { kindOf } from "./stage.ts";
 /** Where systems keep servers, which a user's PATH often leaves out. */
 const SERVER_FOLDERS = ["/usr/local/sbin", "/usr/sbin"];
 
-/** The engine does an init's work itself, and every app runs as this machine's user. */
+/** Init wrappers and user switches only run their command: the engine reaps processes, and apps run as this user. */
 const SKIP_OPTIONS = 'while :; do case "$1" in -*) shift ;; *) exec "$@" ;; esac; done';
 const SKIP_USER = 'shift; exec "$@"';
 const WRAPPERS = { tini: SKIP_OPTIONS, "dumb-init": SKIP_OPTIONS, gosu: SKIP_USER, "su-exec": SKIP_USER };

@@ -103,7 +103,7 @@ export class Root {
     if (!this.has(imagePath)) mkdirSync(this.#clear(imagePath));
   }
 
-  /** Makes room at a path, with only real folders above it. */
+  /** Removes whatever is at a path, and turns any links above it into real folders. */
   #clear(imagePath: string): string {
     const parents = [...ancestors(path.resolve("/", imagePath))].slice(1).reverse();
     for (const folder of parents.map((parent) => this.at(parent))) {
@@ -125,7 +125,7 @@ function bring(hostPath: string, target: string): void {
   else symlinkSync(hostPath, target);
 }
 
-/** Never what a link leads to. */
+/** Removes a link itself, never its target. */
 function remove(file: string): void {
   const stats = lstatSync(file, { throwIfNoEntry: false });
   if (stats?.isDirectory()) rmSync(file, { recursive: true });

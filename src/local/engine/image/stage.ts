@@ -50,7 +50,7 @@ export function kindOf(hostPath: string): "folder" | "file" | undefined {
   }
 }
 
-/** The way from `parent` down to `child`, if there is one. */
+/** The path of `child` relative to `parent`, or undefined if it is not inside. */
 export function below(parent: string, child: string): string | undefined {
   const rest = path.posix.relative(parent, child);
   return rest.split("/")[0] === ".." ? undefined : rest;

@@ -32,10 +32,10 @@ export function isolated(id: string): string {
   return `The app listens on a fixed port, so ${id} and later containers each run in a network namespace. From there they can call the web, the usual databases and any port that their variables name, but no other port. To share this machine's network instead, ${READ_PORT}.`;
 }
 
-export function onlyOne(port: number, obstacle: string): string {
-  return `Only one container can run: the app listens on the fixed port ${port}, and containers cannot have a network of their own here (${obstacle}). Further starts are refused. To run several, ${READ_PORT}, or use --engine docker. To ask for just one, pass --var MIN_CONTAINERS:1 --var MAX_CONTAINERS:1.`;
+export function onlyOne(port: number, cause: string): string {
+  return `Only one container can run: the app listens on the fixed port ${port}, and containers cannot have a network of their own here (${cause}). Further starts are refused. To run several, ${READ_PORT}, or use --engine docker. To ask for just one, pass --var MIN_CONTAINERS:1 --var MAX_CONTAINERS:1.`;
 }
 
-export function cannotBind(id: string, obstacle: string): string {
-  return `${id} tried a port that is taken or needs root, and containers cannot have a network of their own here (${obstacle}). Free the port, ${READ_PORT}, or use --engine docker.`;
+export function cannotBind(id: string, cause: string): string {
+  return `${id} tried a port that is taken or needs root, and containers cannot have a network of their own here (${cause}). Free the port, ${READ_PORT}, or use --engine docker.`;
 }

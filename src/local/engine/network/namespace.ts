@@ -72,7 +72,7 @@ export class Namespace {
     });
     if (holder.pid === undefined) throw new Error(messageOf((await once(holder, "error"))[0]));
     const namespace = new Namespace(holder, supervisor.adopt(holder.pid));
-    // Its errors end when it does.
+    // Its stderr closes when it exits, so the text arrives only if it failed.
     const outcome = await Promise.race([once(holder, "message"), holder.stderr && text(holder.stderr)]);
     if (Array.isArray(outcome)) return namespace;
     namespace.close();

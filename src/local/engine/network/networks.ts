@@ -72,8 +72,8 @@ export class SharedNetwork implements Network {
 
   /** With SO_REUSEPORT a second app can bind a port, and would get some of the first one's connections. */
   sharesFixedPort(port: number): boolean {
-    const holders = [...this.#all].filter(({ fixed }) => fixed.has(port));
-    return holders.length > 1 && holders.includes(this);
+    const owners = [...this.#all].filter(({ fixed }) => fixed.has(port));
+    return owners.length > 1 && owners.includes(this);
   }
 
   close(): void {
@@ -89,19 +89,19 @@ export class Networks {
   readonly #shared = new Set<SharedNetwork>();
   /** Apps have bound these, perhaps for their own inner parts, so a relay must leave them free. */
   readonly #bound = new Set<number>();
-  #obstacle: Promise<string | undefined> | undefined;
+  #cause: Promise<string | undefined> | undefined;
 
   constructor(supervisor: Supervisor) {
     this.#supervisor = supervisor;
   }
 
   /** Why this system gives no namespaces, if it does not. */
-  namespaceObstacle(): Promise<string | undefined> {
-    this.#obstacle ??= Namespace.create([80], this.#supervisor).then(
-      (trial) => void trial.close(),
+  namespaceError(): Promise<string | undefined> {
+    this.#cause ??= Namespace.create([80], this.#supervisor).then(
+      (namespace) => void namespace.close(),
       messageOf,
     );
-    return this.#obstacle;
+    return this.#cause;
   }
 
   /** The ports of this machine on which containers listen now. */

@@ -1,4 +1,4 @@
-// The way out of a namespace: the engine repeats an app's connections from this machine's own network.
+// Outbound traffic from a namespace: the engine relays each connection through this machine's own network.
 import { createSocket, type Socket as UdpSocket } from "node:dgram";
 import { getServers } from "node:dns";
 import { connect, isIPv4, type Socket } from "node:net";
@@ -20,7 +20,7 @@ export function outboundPorts(env: Record<string, string>): number[] {
   return [...new Set([DNS_PORT, ...USUAL_PORTS, ...valid])];
 }
 
-/** Relays DNS, and TCP to `ports` of any host. Returns the way to stop. */
+/** Relays DNS, and TCP to `ports` of any host. Returns a function that stops the relay. */
 export async function relayOutbound(namespace: Namespace, ports: number[]): Promise<() => void> {
   const nameServers = getServers().filter(isIPv4);
   const [servers, resolvers] = await Promise.all([

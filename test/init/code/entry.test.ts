@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { workerWith } from "./support.ts";
+import { workerWith } from "../support.ts";
 
 const ROUTE = 'if (new URL(request.url).pathname.startsWith("/_fleet/")) return fleet.fetch(request);';
 const EXPORT = 'export { App, FleetCoordinator } from "./fleet";';

@@ -2,9 +2,9 @@ import { readdirSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { diffChars } from "diff";
 import { describe, expect, test } from "vitest";
-import { ENTRY, projectWith, workerWith } from "./support.ts";
+import { ENTRY, projectWith, workerWith } from "../support.ts";
 
-const FIXTURES = path.join(import.meta.dirname, "fixtures");
+const FIXTURES = path.join(import.meta.dirname, "../fixtures");
 const CLASSES = ["App", "FleetCoordinator"];
 
 function fixture(form) {
