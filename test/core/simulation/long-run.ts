@@ -1,4 +1,4 @@
-// Plays many histories, or replays one that failed. See docs/simulation-testing.md.
+// Plays many histories, or replays one that failed. See docs/testing.md.
 import { randomInt } from "node:crypto";
 import { parseArgs } from "node:util";
 import { formatElapsed } from "../../../src/protocol/duration.ts";
