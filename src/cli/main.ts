@@ -1,7 +1,7 @@
 // Runs one command. This is the only place that turns an error into output and an exit code.
 import { inspect } from "node:util";
 import { COMMANDS } from "../commands/index.ts";
-import { EXIT_CODES, FleetError, messageOf, quote } from "../protocol/errors.ts";
+import { EXIT_CODES, FleetError, messageOf, messageWithHint, quote } from "../protocol/errors.ts";
 import { ignoreClosedPipes, Output } from "../ui/output.ts";
 import { plain, safeJson } from "../ui/text.ts";
 import { parse } from "./parser.ts";
@@ -38,7 +38,7 @@ function report(error: unknown): void {
   const failure = explain(error);
   if (failure === READER_GONE) return;
   const lines = (text: string): string => text.split("\n").map(plain).join("\n");
-  const text = lines([failure.message, failure.hint].filter(Boolean).join(" "));
+  const text = lines(messageWithHint(failure));
   if (output.json) output.note(safeJson({ error: failure }));
   else if (failure.code === "interrupted") output.note(text);
   else output.note(`${output.noteStyle.red("error:")} ${text}`);

@@ -23,11 +23,15 @@ export const DRY_RUN_OPTION = {
   "dry-run": { type: "boolean", describe: "Show what would happen, and change nothing" },
 } as const satisfies Record<string, Options>;
 
+export function readTimeout(args: { timeout: string }): number {
+  return readFlag("--timeout", duration(0, 7 * DAY), args.timeout);
+}
+
 export async function beginOperation(
   args: TargetArgs & { wait: boolean; timeout: string },
   { output, signal }: Context,
 ): Promise<Operation> {
-  const timeout = readFlag("--timeout", duration(0, 7 * DAY), args.timeout);
+  const timeout = readTimeout(args);
   const { client, name } = await connect(args, signal);
   return { client, name: plain(name), output, signal, wait: args.wait, timeout };
 }

@@ -1,6 +1,7 @@
 import { defineCommand } from "../cli/command.ts";
-import { DEPLOYED_OPTIONS, readEndpointFlags, readTimeout, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
+import { DEPLOYED_OPTIONS, readEndpointFlags, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
 import { GATE_OPTIONS, readDeployGate } from "../cli/gate-flags.ts";
+import { readTimeout } from "../cli/operation.ts";
 
 export const deploy = defineCommand({
   usage: "deploy",

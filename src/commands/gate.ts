@@ -1,6 +1,7 @@
 import { defineCommand } from "../cli/command.ts";
-import { readTimeout, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
+import { WAIT_OPTIONS } from "../cli/deployed-flags.ts";
 import { GATE_OPTIONS, readGateFlags, VERSION } from "../cli/gate-flags.ts";
+import { readTimeout } from "../cli/operation.ts";
 import { TARGET_OPTIONS } from "../cli/target.ts";
 import { readFlag } from "../protocol/values.ts";
 

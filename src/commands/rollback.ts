@@ -1,5 +1,6 @@
 import { defineCommand } from "../cli/command.ts";
-import { DEPLOYED_OPTIONS, readEndpointFlags, readTimeout, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
+import { DEPLOYED_OPTIONS, readEndpointFlags, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
+import { readTimeout } from "../cli/operation.ts";
 
 export const rollback = defineCommand({
   // Not `version`, which is the flag that prints fleetctl's own.

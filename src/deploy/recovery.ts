@@ -2,7 +2,7 @@
 
 import type { RemoteWorker, WorkerVersion } from "../cloudflare/remote.ts";
 import { SECOND } from "../protocol/duration.ts";
-import { FleetError, messageOf } from "../protocol/errors.ts";
+import { messageWithHint } from "../protocol/errors.ts";
 import { readTarget } from "../target/saved.ts";
 import { describeFleet, summarise } from "../target/summary.ts";
 import type { Reporter } from "../ui/reporter.ts";
@@ -109,8 +109,6 @@ async function rollBackDeploy(
   signal: AbortSignal,
 ): Promise<Recovery> {
   const again = `\`fleetctl rollback ${previous.id}\``;
-  const why = (error: unknown): string =>
-    [messageOf(error), error instanceof FleetError && error.hint].filter(Boolean).join(" ");
   try {
     // Forced, since any secret that differs is one that this deploy changed.
     await reporter.stage(`Rolling back to version ${previous.id}`, () =>
@@ -123,7 +121,7 @@ async function rollBackDeploy(
         next: MIGRATION_HINT,
       };
     return {
-      state: `The rollback failed too, so version ${report.version} is STILL LIVE. ${why(error)}`,
+      state: `The rollback failed too, so version ${report.version} is STILL LIVE. ${messageWithHint(error)}`,
       next: `Run ${again}.`,
     };
   }
@@ -138,7 +136,7 @@ async function rollBackDeploy(
       state: `Rolled back to version ${previous.id}${fleets ? `: ${fleets.map(describeFleet).join("; ")}` : ""}.`,
     };
   } catch (error) {
-    const state = `The Worker is rolled back to version ${previous.id}, but its containers may not be. ${why(error)}`;
+    const state = `The Worker is rolled back to version ${previous.id}, but its containers may not be. ${messageWithHint(error)}`;
     return { state, next: `${again} takes it up again.` };
   }
 }

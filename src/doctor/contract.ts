@@ -1,10 +1,12 @@
 // What Cloudflare and the fleet need of a container, as far as its Dockerfile and source show.
+
 import { existsSync, globSync, readFileSync, statSync } from "node:fs";
 import path from "node:path";
 import { DockerfileParser } from "dockerfile-ast";
 import { hostPathOf, readDockerfile, type Stage } from "../local/engine/dockerfile.ts";
 import type { WranglerConfig } from "../project/config.ts";
-import { dockerfilesOf, type ImageSource, shown } from "../project/images.ts";
+import { dockerfilesOf, type ImageSource } from "../project/images.ts";
+import { displayPath } from "../project/locate.ts";
 import { BUILT_FOLDER } from "../project/source/fleet-calls.ts";
 import { nameOf, nodesIn, parseModule } from "../project/source/syntax.ts";
 import { error, type Finding, orOk, warning } from "./finding.ts";
@@ -28,7 +30,7 @@ export function checkContract(config: WranglerConfig): Finding[] {
 
 function checkImage({ dockerfile, context, args }: ImageSource, port: number | undefined): Finding[] {
   const text = readFileSync(dockerfile, "utf8");
-  const name = shown(dockerfile);
+  const name = displayPath(dockerfile);
   const stage = readDockerfile({ dockerfile: text, context, args });
   const instructions = DockerfileParser.parse(text).getInstructions();
   const lastStage = instructions.slice(instructions.findLastIndex((each) => each.getKeyword() === "FROM"));
@@ -104,7 +106,7 @@ function checkHost(name: string, stage: Stage): Finding[] {
       .split("\n")
       .findIndex((text) => LOOPBACK_CALL.test(text));
     if (line >= 0)
-      return [warning(CHECK, `${shown(file)}:${line + 1} seems to listen on loopback only.`, fix)];
+      return [warning(CHECK, `${displayPath(file)}:${line + 1} seems to listen on loopback only.`, fix)];
   }
   return [];
 }

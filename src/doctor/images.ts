@@ -1,7 +1,9 @@
 // Checks that the Dockerfiles of a deploy exist.
+
 import { existsSync } from "node:fs";
 import type { WranglerConfig } from "../project/config.ts";
-import { dockerfilesOf, shown } from "../project/images.ts";
+import { dockerfilesOf } from "../project/images.ts";
+import { displayPath } from "../project/locate.ts";
 import { error, type Finding } from "./finding.ts";
 
 export function checkDockerfiles(config: WranglerConfig): Finding[] {
@@ -10,7 +12,7 @@ export function checkDockerfiles(config: WranglerConfig): Finding[] {
     .map(({ dockerfile }) =>
       error(
         "image",
-        `There is no Dockerfile at ${shown(dockerfile)}.`,
+        `There is no Dockerfile at ${displayPath(dockerfile)}.`,
         "Mend its path in the wrangler config.",
       ),
     );

@@ -4,8 +4,8 @@ import path from "node:path";
 import { DockerfileParser, type Instruction, type ModifiableInstruction } from "dockerfile-ast";
 import type { WranglerConfig } from "../project/config.ts";
 import { dockerPatterns, exposedFiles, IGNORE_LINE, type IgnoreFile } from "../project/exposure.ts";
-import { dockerfilesOf, shown } from "../project/images.ts";
-import type { Project } from "../project/locate.ts";
+import { dockerfilesOf } from "../project/images.ts";
+import { displayPath, type Project } from "../project/locate.ts";
 import { error, type Finding } from "./finding.ts";
 
 const WHAT = ".fleetctl/, where the admin token is saved";
@@ -19,7 +19,7 @@ export function checkLeaks(project: Project, config: WranglerConfig, moreAssets:
     .map((folder) =>
       error(
         "assets",
-        `The static assets in "${shown(folder)}" include ${WHAT}, so anyone could download it.`,
+        `The static assets in "${displayPath(folder)}" include ${WHAT}, so anyone could download it.`,
         fix(folder, ".assetsignore"),
       ),
     );
@@ -28,14 +28,18 @@ export function checkLeaks(project: Project, config: WranglerConfig, moreAssets:
       copiesAny(dockerfile, exposedFiles(project.root, context, ".dockerignore")),
     )
     .map(({ dockerfile, context }) =>
-      error("image", `${shown(dockerfile)} copies ${WHAT}, into the image.`, fix(context, ".dockerignore")),
+      error(
+        "image",
+        `${displayPath(dockerfile)} copies ${WHAT}, into the image.`,
+        fix(context, ".dockerignore"),
+      ),
     );
   return [...assets, ...images];
 }
 
 function fix(folder: string, ignoreFile: IgnoreFile): string {
   return (
-    `Add the line ${IGNORE_LINE} at the end of ${shown(path.join(folder, ignoreFile))}. ` +
+    `Add the line ${IGNORE_LINE} at the end of ${displayPath(path.join(folder, ignoreFile))}. ` +
     "If it was deployed like this, deploy again and then run `fleetctl token rotate`."
   );
 }

@@ -1,7 +1,7 @@
 // `fleetctl gate`, on whichever fleet is the target.
 import type { Verdict } from "../core/gate/gate.ts";
 import { requireProject } from "../project/locate.ts";
-import { EXIT_CODES, FleetError } from "../protocol/errors.ts";
+import { EXIT_CODES, FleetError, messageWithHint } from "../protocol/errors.ts";
 import { connect, readHeaders, type Target, type TargetArgs } from "../target/target.ts";
 import type { Reporter } from "../ui/reporter.ts";
 import { type GateSettings, unmeasured } from "./report.ts";
@@ -32,7 +32,7 @@ export async function runGate(
   } catch (error) {
     // No fleet, no token or no login: whichever it is, nothing was measured.
     if (!(error instanceof FleetError) || EXIT_CODES[error.code] !== EXIT_CODES.failed) throw error;
-    return unmeasured([error.message, error.hint].filter(Boolean).join(" "), window);
+    return unmeasured(messageWithHint(error), window);
   }
 }
 

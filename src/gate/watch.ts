@@ -5,7 +5,7 @@ import { checkVersion, type FleetReading } from "../core/gate/conditions.ts";
 import { Gate, type GateRules, type Verdict } from "../core/gate/gate.ts";
 import type { ProbeRequest, ProbeResult } from "../protocol/admin.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
-import { FleetError, messageOf } from "../protocol/errors.ts";
+import { FleetError, messageOf, messageWithHint } from "../protocol/errors.ts";
 import type { FleetStats } from "../protocol/stats.ts";
 import { CALL_TIMEOUT, withTimeout } from "../target/retry.ts";
 
@@ -98,7 +98,7 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
     } catch (failure) {
       signal.throwIfAborted();
       if (!(failure instanceof FleetError) || failure.code === "usage") throw failure;
-      const why = [failure.message, failure.hint].filter(Boolean).join(" ");
+      const why = messageWithHint(failure);
       // On the first reading, a wrong token or URL is final. Later, it can come from a gateway on the old version.
       if (!hasRead && !watch.isAfterDeploy && failure.code !== "unreachable")
         return gate.abandon(why, performance.now());

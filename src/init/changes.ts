@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
 import { lineAt } from "../project/edit/text.ts";
+import { displayPath } from "../project/locate.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
 
 const BYTE_ORDER_MARK = "\uFEFF";
@@ -32,7 +33,7 @@ export class Changes {
 
   create(file: string, content: string | Uint8Array): void {
     if (this.exists(file)) {
-      const message = `${shown(file)} is in the way, and init overwrites nothing.`;
+      const message = `${displayPath(file)} is in the way, and init overwrites nothing.`;
       throw new FleetError("failed", message, "Move it, or choose another folder.");
     }
     this.#changes.set(file, { file, after: content });
@@ -58,18 +59,13 @@ export class Changes {
         else replaceFile(file, before, after, undo);
       } catch (cause) {
         for (const step of undo.reverse()) step();
-        const message = `Cannot write ${shown(file)}: ${messageOf(cause)}.`;
+        const message = `Cannot write ${displayPath(file)}: ${messageOf(cause)}.`;
         throw new FleetError("failed", message, "Nothing was changed. Mend that and run this again.", {
           cause,
         });
       }
     }
   }
-}
-
-/** A path as messages give it. */
-export function shown(file: string): string {
-  return path.relative(".", file) || ".";
 }
 
 /** A relative path as configs and imports spell it, on every system. */
@@ -103,7 +99,7 @@ function readText(file: string): string {
   const bytes = fs.readFileSync(file);
   const text = bytes.toString("utf8");
   if (bytes.equals(Buffer.from(text))) return text;
-  const message = `${shown(file)}:${lineAt(text, text.indexOf("\uFFFD"))}: This is not UTF-8.`;
+  const message = `${displayPath(file)}:${lineAt(text, text.indexOf("\uFFFD"))}: This is not UTF-8.`;
   throw new FleetError("invalid_config", message, "Save the file as UTF-8 and run this again.");
 }
 

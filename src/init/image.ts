@@ -1,9 +1,11 @@
 // Chooses between a Dockerfile that the project has and a template's app.
+
 import { readFileSync, statSync } from "node:fs";
 import path from "node:path";
 import type { Value } from "../project/edit/format.ts";
+import { displayPath } from "../project/locate.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
-import { dottedPath, shown } from "./changes.ts";
+import { dottedPath } from "./changes.ts";
 import type { Draft } from "./draft.ts";
 import { hideTokens } from "./ignore-files.ts";
 import { firstFree } from "./names.ts";
@@ -87,7 +89,7 @@ function findBuild(draft: Draft, named: string | undefined): Build | undefined {
   if (configured.size <= 1) return [...configured.values()][0];
   throw new FleetError(
     "usage",
-    `This Worker builds several images: ${[...configured.keys()].map(shown).join(", ")}.`,
+    `This Worker builds several images: ${[...configured.keys()].map(displayPath).join(", ")}.`,
     "Name the fleet's with --dockerfile, or start a new app with --template.",
   );
 }
@@ -118,7 +120,7 @@ function exposedPort(draft: Draft, dockerfile: string): number {
   const port = /^\s*EXPOSE\s+(\d+)(?:\/tcp)?(?:\s|$)/im.exec(lastStage)?.[1];
   if (port !== undefined) return Number(port);
   draft.warnings.push(
-    `${shown(dockerfile)} exposes no port by number, so the fleet takes ${DEFAULT_PORT} and passes it as PORT. ` +
+    `${displayPath(dockerfile)} exposes no port by number, so the fleet takes ${DEFAULT_PORT} and passes it as PORT. ` +
       "Change the fleet's class if the app listens elsewhere.",
   );
   return DEFAULT_PORT;

@@ -4,6 +4,7 @@ import {
   ancestors,
   CONFIG_NAMES,
   chosenEnvironment,
+  displayPath,
   findProject,
   type Project,
   type ProjectArgs,
@@ -11,7 +12,6 @@ import {
 import { FleetError } from "../protocol/errors.ts";
 import type { Output } from "../ui/output.ts";
 import { plain } from "../ui/text.ts";
-import { shown } from "./changes.ts";
 import { isInstalled } from "./package/manifest.ts";
 import { install } from "./package/package-manager.ts";
 import { type InitRequest, type Plan, planInit } from "./plan.ts";
@@ -93,7 +93,7 @@ function refuseShadowed({ configPath }: Project): void {
   if (nearest === configPath) return;
   throw new FleetError(
     "usage",
-    `The nearest config is ${shown(nearest)}, but wrangler prefers ${shown(configPath)}.`,
+    `The nearest config is ${displayPath(nearest)}, but wrangler prefers ${displayPath(configPath)}.`,
     "Choose one with --config.",
   );
 }

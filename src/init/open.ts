@@ -3,16 +3,16 @@ import { rmSync, statSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { parse } from "jsonc-parser";
 import { readConfig } from "../project/config.ts";
-import { findProject, type Project } from "../project/locate.ts";
+import { displayPath, findProject, type Project } from "../project/locate.ts";
 import { withWrangler } from "../project/wrangler-library.ts";
 import { FleetError, messageOf, quote } from "../protocol/errors.ts";
-import { draftBeside, shown } from "./changes.ts";
+import { draftBeside } from "./changes.ts";
 import { Draft } from "./draft.ts";
 import { readTemplate } from "./template-files.ts";
 
 export function openNew(root: string, name: string, env: string | undefined): Draft {
   if (statSync(root, { throwIfNoEntry: false })?.isDirectory() === false) {
-    throw new FleetError("usage", `${quote(shown(root))} is a file.`, "Name a folder for the project.");
+    throw new FleetError("usage", `${quote(displayPath(root))} is a file.`, "Name a folder for the project.");
   }
   // Wrangler prefers a wrangler.json in any folder above to a wrangler.jsonc here. It allows comments in both.
   const isShadowed = findProject({ env: "" }, root)?.configPath.endsWith(".json");
@@ -24,7 +24,7 @@ export function openNew(root: string, name: string, env: string | undefined): Dr
 }
 
 export async function openExisting(project: Project): Promise<Draft> {
-  const config = shown(project.configPath);
+  const config = displayPath(project.configPath);
   if (!/\.(jsonc?|toml)$/.test(config)) {
     throw new FleetError(
       "usage",

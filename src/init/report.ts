@@ -1,8 +1,9 @@
 import path from "node:path";
 import type { ChalkInstance } from "chalk";
 import { createTwoFilesPatch, FILE_HEADERS_ONLY } from "diff";
+import { displayPath } from "../project/locate.ts";
 import { plain } from "../ui/text.ts";
-import { type FileChange, portablePath, shown } from "./changes.ts";
+import { type FileChange, portablePath } from "./changes.ts";
 import type { ManualStep } from "./draft.ts";
 import type { Plan } from "./plan.ts";
 import { shellWord, WORKFLOW_SECRETS } from "./workflow.ts";
@@ -63,7 +64,7 @@ export function formatDiff(diff: string, style: ChalkInstance): string {
 
 export function formatFiles({ root, created, changed }: InitReport, style: ChalkInstance): string {
   const list = (label: string, files: string[]): string[] =>
-    files.map((file) => `  ${label} ${plain(shown(path.join(root, file)))}`);
+    files.map((file) => `  ${label} ${plain(displayPath(path.join(root, file)))}`);
   return [...list(style.yellow("change"), changed), ...list(style.green("create"), created)].join("\n");
 }
 
@@ -89,7 +90,7 @@ export function formatNextSteps(
   style: ChalkInstance,
 ): string {
   const { name, exec } = plan.manager;
-  const folder = shown(path.dirname(plan.manifestFile));
+  const folder = displayPath(path.dirname(plan.manifestFile));
   const env = report.env === null ? "" : ` --env ${report.env}`;
   // `npx fleetctl` would fetch an unrelated package if it were typed ahead of the install.
   const run = name === "npm" && !needsInstall ? "npx fleetctl" : `${exec} fleetctl`;

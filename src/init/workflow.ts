@@ -1,8 +1,8 @@
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import path from "node:path";
-import { findProject } from "../project/locate.ts";
-import { portablePath, shown } from "./changes.ts";
+import { displayPath, findProject } from "../project/locate.ts";
+import { portablePath } from "./changes.ts";
 import type { Draft } from "./draft.ts";
 import { repositoryRoot } from "./package/manifest.ts";
 import type { PackageManager } from "./package/package-manager.ts";
@@ -69,7 +69,7 @@ export function addWorkflow(draft: Draft, folder: string, manager: PackageManage
   const text = `${lines.join("\n")}\n`;
   draft.changes.offer(file, text);
   if (draft.changes.text(file) !== text) {
-    draft.warnings.push(`${shown(file)} stays as it is. Delete it and run this again for a new one.`);
+    draft.warnings.push(`${displayPath(file)} stays as it is. Delete it and run this again for a new one.`);
   }
 }
 

@@ -1,7 +1,7 @@
 // `fleetctl dev`: wrangler runs the Worker, an engine runs its containers, and the fleet is woken.
 import { once } from "node:events";
 import { rmSync } from "node:fs";
-import { FleetError, messageOf } from "../protocol/errors.ts";
+import { messageWithHint } from "../protocol/errors.ts";
 import { newToken, readTarget, saveTarget } from "../target/saved.ts";
 import { reread, withFile } from "./builds.ts";
 import { choosePort, type EngineName } from "./choose.ts";
@@ -132,8 +132,7 @@ async function wakeAndReport(
     for (const warning of fleets.flatMap(({ warnings }) => warnings)) listener.onProblem(warning);
     return fleets.map(({ fleet }) => fleet);
   } catch (error) {
-    const hint = error instanceof FleetError ? error.hint : undefined;
-    if (!signal.aborted) listener.onProblem([messageOf(error), hint].filter(Boolean).join(" "));
+    if (!signal.aborted) listener.onProblem(messageWithHint(error));
     return [];
   }
 }

@@ -30,7 +30,3 @@ export function dockerfilesOf(config: WranglerConfig): ImageSource[] {
     });
   });
 }
-
-export function shown(file: string): string {
-  return path.relative(".", file) || ".";
-}

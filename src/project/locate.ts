@@ -20,6 +20,11 @@ export const PRIVATE_FOLDER = ".fleetctl";
 
 export const CONFIG_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
 
+/** A path as messages show it: relative to the current folder. */
+export function displayPath(file: string): string {
+  return path.relative(".", file) || ".";
+}
+
 export function* ancestors(folder: string): Generator<string> {
   yield folder;
   const parent = path.dirname(folder);

@@ -66,6 +66,11 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** The cause, followed by the next step if the error has one. */
+export function messageWithHint(error: unknown): string {
+  return [messageOf(error), error instanceof FleetError && error.hint].filter(Boolean).join(" ");
+}
+
 /** A user's value as it goes into a message: quoted, on one line, and short. */
 export function quote(value: unknown): string {
   const json = JSON.stringify(value, (_, part) => (typeof part === "bigint" ? `${part}n` : part));

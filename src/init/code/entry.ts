@@ -1,7 +1,9 @@
 // Joins the fleet's module to an entry that the user wrote, by adding lines and changing none.
+
 import path from "node:path";
 import type { Program } from "@babel/types";
 import { endOfContent, endOfLine, insert } from "../../project/edit/text.ts";
+import { displayPath } from "../../project/locate.ts";
 import {
   inStyleOf,
   isTypeScript,
@@ -10,7 +12,7 @@ import {
   parseModule,
   spanOf,
 } from "../../project/source/syntax.ts";
-import { dottedPath, shown } from "../changes.ts";
+import { dottedPath } from "../changes.ts";
 import type { Draft, ManualStep } from "../draft.ts";
 import { firstFree } from "../names.ts";
 import { findRoutePlace, handlerRoute } from "./admin-route.ts";
@@ -64,7 +66,7 @@ export function connectEntry(draft: Draft, entry: Entry, fleetFile: string, clas
       offset === 0 ? insert(edited, 0, `${importLine}\n\n`) : insert(edited, offset, `\n${importLine}`);
   } else {
     draft.manualSteps.push(
-      { where: `to the imports of ${shown(file)}`, lines: [importLine] },
+      { where: `to the imports of ${displayPath(file)}`, lines: [importLine] },
       routeStep(styled(handlerRoute(fleet, "request"))),
     );
   }
@@ -80,8 +82,8 @@ export function describeConnection(
 ): void {
   const from = specifier(entryFile ?? fleetFile, fleetFile, false);
   const where = entryFile
-    ? `to ${shown(entryFile)}, which must be an ES module`
-    : `to the source of the Worker's entry, with the path that leads from there to ${shown(fleetFile)}`;
+    ? `to ${displayPath(entryFile)}, which must be an ES module`
+    : `to the source of the Worker's entry, with the path that leads from there to ${displayPath(fleetFile)}`;
   draft.manualSteps.push(
     { where, lines: [`import fleet from ${from};`, exportLine(classNames, from)] },
     routeStep(handlerRoute("fleet", "request")),

@@ -1,11 +1,13 @@
 // SvelteKit's adapter deletes whatever `main` names and writes its own Worker there. So that `main` can
 // name ours, the adapter is given a small config of its own, in which `main` stays what it was.
+
 import path from "node:path";
 import type { CallExpression, ObjectExpression, Program } from "@babel/types";
 import { indentAt, insert, startsLine } from "../../project/edit/text.ts";
+import { displayPath } from "../../project/locate.ts";
 import { inStyleOf, memberOf, nameOf, nodesIn, parseModule, spanOf } from "../../project/source/syntax.ts";
 import { FleetError } from "../../protocol/errors.ts";
-import { portablePath, shown } from "../changes.ts";
+import { portablePath } from "../changes.ts";
 import type { Draft } from "../draft.ts";
 
 const ADAPTER = "@sveltejs/adapter-cloudflare";
@@ -43,7 +45,7 @@ export function redirectAdapter(draft: Draft, file: string, main: string): void 
   if (!program || !call || !isPlain) {
     throw new FleetError(
       "failed",
-      `The SvelteKit adapter needs a "config" option from init, and ${shown(file)} sets it up in a way that init cannot safely add to.`,
+      `The SvelteKit adapter needs a "config" option from init, and ${displayPath(file)} sets it up in a way that init cannot safely add to.`,
       "Call it once, as adapter() or with a plain object that has no `config`, and run this again.",
     );
   }
@@ -58,7 +60,10 @@ export function redirectAdapter(draft: Draft, file: string, main: string): void 
   let edited = text;
   if (!proxy) added.push(`platformProxy: { ${proxyPath} }`);
   else if (proxy.type !== "ObjectExpression") {
-    draft.manualSteps.push({ where: `to the adapter's platformProxy in ${shown(file)}`, lines: [proxyPath] });
+    draft.manualSteps.push({
+      where: `to the adapter's platformProxy in ${displayPath(file)}`,
+      lines: [proxyPath],
+    });
   } else if (!memberOf(proxy, "configPath")) edited = prepend(edited, proxy, [proxyPath]);
   const close = spanOf(call).end - 1;
   edited = options ? prepend(edited, options, added) : insert(edited, close, `{ ${added.join(", ")} }`);

@@ -1,10 +1,12 @@
 // Puts the fleet's module into the Worker, in the way that its kind of entry allows.
+
 import path from "node:path";
 import { APPEND } from "../../project/edit/format.ts";
+import { displayPath } from "../../project/locate.ts";
 import { BUILT_FOLDER } from "../../project/source/fleet-calls.ts";
 import { isTypeScript, SOURCE_FILE } from "../../project/source/syntax.ts";
 import { FleetError } from "../../protocol/errors.ts";
-import { dottedPath, portablePath, shown } from "../changes.ts";
+import { dottedPath, portablePath } from "../changes.ts";
 import type { Draft } from "../draft.ts";
 import type { Image } from "../image.ts";
 import { APP, COORDINATOR, chooseNames, type FleetObjects, firstFree } from "../names.ts";
@@ -129,7 +131,7 @@ function classify(draft: Draft): Main {
   if (isBuilt || isFramework || draft.inherited("build").value?.command) return { kind: "built" };
   throw new FleetError(
     "invalid_config",
-    `${shown(draft.project.configPath)} names the entry ${main}, which is not there.`,
+    `${displayPath(draft.project.configPath)} names the entry ${main}, which is not there.`,
     'Mend "main", or build the project first.',
   );
 }

@@ -4,9 +4,8 @@ import { type ParseError, parse } from "jsonc-parser";
 import own from "../../../package.json" with { type: "json" };
 import { isTable } from "../../project/edit/format.ts";
 import { lineAt } from "../../project/edit/text.ts";
-import { ancestors } from "../../project/locate.ts";
+import { ancestors, displayPath } from "../../project/locate.ts";
 import { FleetError } from "../../protocol/errors.ts";
-import { shown } from "../changes.ts";
 import type { Draft } from "../draft.ts";
 import { VENDOR_FOLDER, vendorPackage } from "./vendor.ts";
 
@@ -55,7 +54,7 @@ export function readManifest(draft: Draft, file: string): Manifest {
   const errors: ParseError[] = [];
   const manifest = parse(text, errors, { disallowComments: true });
   if (errors.length === 0 && isTable(manifest)) return manifest;
-  const message = `${shown(file)}:${lineAt(text, errors[0]?.offset ?? 0)}: This is not a valid JSON object.`;
+  const message = `${displayPath(file)}:${lineAt(text, errors[0]?.offset ?? 0)}: This is not a valid JSON object.`;
   throw new FleetError("invalid_config", message, "Mend it and run this again.");
 }
 
@@ -105,7 +104,7 @@ export function addAppDependencies(draft: Draft, file: string): void {
     else if (majorVersion(present) !== majorVersion(range)) {
       draft.warnings.push(
         `This project has ${name} ${present}, and the app is written for ${range}. ` +
-          `Run \`npm install\` in ${shown(path.dirname(appManifestFile))} before \`fleetctl dev\`.`,
+          `Run \`npm install\` in ${displayPath(path.dirname(appManifestFile))} before \`fleetctl dev\`.`,
       );
     }
   }
@@ -121,7 +120,7 @@ function copyIntoImage(draft: Draft, dockerfile: string): void {
   const text = readFileSync(dockerfile, "utf8");
   if (!/^\s*COPY\s(.*\s)?(\.\/)?package(\*|\.json)/im.test(text) || text.includes(VENDOR_FOLDER)) return;
   draft.manualSteps.push({
-    where: `to ${shown(dockerfile)}, where it copies package.json`,
+    where: `to ${displayPath(dockerfile)}, where it copies package.json`,
     lines: [`COPY ${VENDOR_FOLDER} ${VENDOR_FOLDER}`],
   });
 }

@@ -2,9 +2,8 @@ import { existsSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { stripVTControlCharacters } from "node:util";
 import { detect, getUserAgent } from "package-manager-detector/detect";
-import { ancestors } from "../../project/locate.ts";
+import { ancestors, displayPath } from "../../project/locate.ts";
 import { FleetError } from "../../protocol/errors.ts";
-import { shown } from "../changes.ts";
 
 export interface PackageManager {
   name: string;
@@ -74,7 +73,7 @@ export async function install(
     cancelSignal: signal,
   });
   if (!result.failed) return;
-  const where = shown(folder) === "." ? "" : ` in ${shown(folder)}`;
+  const where = displayPath(folder) === "." ? "" : ` in ${displayPath(folder)}`;
   const hint = `The files are written. Finish with \`${name} install\`${where}.`;
   if (signal.aborted) throw new FleetError("interrupted", "Interrupted.", hint);
   if (result.code === "ENOENT")

@@ -1,6 +1,8 @@
 // What `dev` does about edits that wrangler does not see: those to the app, and to the local vars.
+
 import path from "node:path";
-import { dockerfilesOf, shown } from "../../project/images.ts";
+import { dockerfilesOf } from "../../project/images.ts";
+import { displayPath } from "../../project/locate.ts";
 import { messageOf } from "../../protocol/errors.ts";
 import { plural } from "../../protocol/words.ts";
 import type { Engine } from "../engine/engine.ts";
@@ -38,7 +40,7 @@ export async function watchProject(options: WatchOptions): Promise<(event: Logge
   const appFiles = (): Watched[] => [...images.flatMap((list) => list()), ...named];
   const filter = new EditFilter((file) =>
     onProblem(
-      `${shown(file)} changes whenever a container starts, so such changes no longer replace containers. List it in .dockerignore.`,
+      `${displayPath(file)} changes whenever a container starts, so such changes no longer replace containers. List it in .dockerignore.`,
     ),
   );
   const [appChanges, varChanges] = await Promise.all([
@@ -87,5 +89,7 @@ async function replace(edits: Change[], options: WatchOptions): Promise<void> {
 }
 
 function describe([first, ...others]: Change[]): string {
-  return shown(first?.file ?? "") + (others.length > 0 ? ` and ${plural(others.length, "other file")}` : "");
+  return (
+    displayPath(first?.file ?? "") + (others.length > 0 ? ` and ${plural(others.length, "other file")}` : "")
+  );
 }

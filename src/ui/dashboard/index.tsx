@@ -4,7 +4,7 @@ import { type Key, render, useInput, usePaste, useWindowSize } from "ink";
 import type { ReactNode } from "react";
 import type { FleetClient } from "../../client/client.ts";
 import { SECOND } from "../../protocol/duration.ts";
-import { FleetError, messageOf } from "../../protocol/errors.ts";
+import { FleetError, messageWithHint } from "../../protocol/errors.ts";
 import { Controls } from "./controls.ts";
 import { firstView, isStale, keepCurrent } from "./feed.ts";
 import { Screen, type ScreenProps } from "./screen.tsx";
@@ -79,7 +79,7 @@ export async function runDashboard(
   function attempt(work: Promise<string>): void {
     work
       .then((outcome) => controls.say(outcome))
-      .catch((error) => controls.say([messageOf(error), error.hint].filter(Boolean).join(" "), true))
+      .catch((error) => controls.say(messageWithHint(error), true))
       .finally(redraw);
   }
 

@@ -1,5 +1,7 @@
 // What `dev` says about the lines of a Dockerfile that it does not follow.
+
 import path from "node:path";
+import { displayPath } from "../../../project/locate.ts";
 import type { Build } from "../types.ts";
 import type { Entry, SkippedStep, Stage, Step } from "./stage.ts";
 
@@ -55,7 +57,7 @@ export class Report {
   /** Such as: app/Dockerfile:1 (`FROM httpd`). */
   name({ line, text }: Step): string {
     const short = text.length > LONGEST_STEP ? `${text.slice(0, LONGEST_STEP)}…` : text;
-    return `${shown(this.#build.file ?? path.join(this.#build.context, "Dockerfile"))}:${line} (\`${short}\`)`;
+    return `${displayPath(this.#build.file ?? path.join(this.#build.context, "Dockerfile"))}:${line} (\`${short}\`)`;
   }
 
   #describe(missing: Missing[], skipped: SkippedStep[], fix: string): string | undefined {
@@ -64,7 +66,7 @@ export class Report {
       const what =
         expectedAt === undefined
           ? `${source}, which only a build of the image has`
-          : `${shown(expectedAt)}, which does not exist`;
+          : `${displayPath(expectedAt)}, which does not exist`;
       return `${this.name(step)} needs ${what}.`;
     });
     const lines = [...Map.groupBy(skipped, ({ line }) => line)]
@@ -80,13 +82,9 @@ export class Report {
   #goRun(): string | undefined {
     for (const { text, folder = this.#build.context } of this.#stage.skipped) {
       const build = GO_BUILD.exec(text.replace(/ -o[ =]\S+/, ""));
-      const enter = shown(folder) === "." ? "" : `cd ${shown(folder)} && `;
+      const enter = displayPath(folder) === "." ? "" : `cd ${displayPath(folder)} && `;
       if (build) return `Pass --command "${enter}go run ${build[1] ?? "."}", or use --engine docker.`;
     }
     return undefined;
   }
-}
-
-function shown(file: string): string {
-  return path.relative(".", file) || ".";
 }
