@@ -34,10 +34,16 @@ export interface Rules {
   socketIdleTimeout?: number;
   sessionOverflow?: number;
   sessionDrainTimeout?: number;
+  responseHeaderTimeout?: number;
+  /** Left out unless the user has set it, because a limit in the class's `liveness` beats the default. */
+  unresponsiveTimeout?: number | undefined;
 }
 
-export function withDefaults(rules: Rules): Required<Rules> {
+export type FullRules = Required<Omit<Rules, "unresponsiveTimeout">> & Rules;
+
+export function withDefaults(rules: Rules): FullRules {
   return {
+    responseHeaderTimeout: SETTINGS.responseHeaderTimeout.default,
     socketIdleTimeout: SETTINGS.socketIdleTimeout.default,
     sessionOverflow: SETTINGS.sessionOverflow.default,
     sessionDrainTimeout: SETTINGS.sessionDrainTimeout.default,
@@ -46,7 +52,7 @@ export function withDefaults(rules: Rules): Required<Rules> {
 }
 
 export function isSameRules(a: Rules, b: Rules): boolean {
-  return (Object.keys(a) as (keyof Rules)[]).every((key) => a[key] === b[key]);
+  return (Object.keys({ ...a, ...b }) as (keyof Rules)[]).every((key) => a[key] === b[key]);
 }
 
 export interface Orders {
@@ -64,6 +70,8 @@ export interface Orders {
   reportDelay: number;
   /** Requests are waiting: report free slots at once, and let nobody jump the queue. */
   queueing: boolean;
+  /** The session that owned it and has been released. That session's next request is for another container. */
+  released?: string | undefined;
   /** The coordinator has no such container, or no longer. */
   forgotten: boolean;
 }
@@ -82,6 +90,8 @@ export interface Exit {
   cause: "stopped" | "crashed" | "refused" | "never-ready" | "unhealthy" | "vanished";
   code: number | null;
   message: string;
+  /** The platform stopped it, as before a host restarts. */
+  byPlatform?: boolean;
 }
 
 export interface Activity {
@@ -99,6 +109,14 @@ export interface Details {
   instance: InstanceSize | null;
   location: string | null;
   labels: Record<string, string>;
+}
+
+/** Who sent some requests. */
+export interface Clients {
+  /** Different sessions or, for requests without one, different addresses. It stops at ten. */
+  distinct: number;
+  /** How many of the requests had no session. */
+  anonymous: number;
 }
 
 export interface Report {
@@ -123,8 +141,12 @@ export interface Report {
   /** Tickets that were presented, whether admitted or refused. */
   tickets: number[];
   missedProbes: number;
+  /** While it misses probes: whether the app sends nothing at all, and whether it has been unready for too long. */
+  unready?: { isSilent: boolean; isOverdue: boolean } | undefined;
   /** Requests in a row that got a 5xx, and of those, in a row that the app never answered. */
-  failing: { responses: number; connections: number };
+  failing: { responses: number; connections: number; clients?: Clients };
+  /** Present if requests have been waiting for some seconds, and the app has answered none in that time. */
+  stalled?: { duration: number; clients: Clients } | undefined;
   traffic: Traffic;
   activity: Activity[];
   details: Details | null;
@@ -147,6 +169,8 @@ export interface Pass {
   cookieIssuedAt?: number | undefined;
   /** Whether the answer hands out a cookie. */
   getsCookie?: boolean | undefined;
+  /** Whether its method is one that changes things, and so may start a job. */
+  isWrite?: boolean | undefined;
 }
 
 export interface PlacementRequest {

@@ -16,6 +16,8 @@ export const LIFECYCLE_EVENTS = [
   "rollout.progressed",
   "rollout.halted",
   "rollout.finished",
+  "outage.started",
+  "outage.ended",
 ] as const;
 
 /** Kept in memory only, so that traffic costs no storage writes. */

@@ -10,6 +10,8 @@ export const LIMITS = {
   /** Sessions whose container one gateway remembers. */
   cachedRoutes: 10_000,
   queueLength: 10_000,
+  /** Waiting requests of one session. */
+  sessionQueueLength: 5000,
   /** WebSocket messages that one container's object keeps for readers who are behind. */
   socketBacklogBytes: 32 * 1024 * 1024,
   schedules: 50,

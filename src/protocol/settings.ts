@@ -22,6 +22,10 @@ export interface Settings {
   sessionAffinity: "none" | "cookie";
   sessionOverflow: number;
   sessionDrainTimeout: number;
+  responseHeaderTimeout: number;
+  unresponsiveTimeout: number;
+  drainTimeout: number;
+  maxContainerAge: number;
 }
 
 export type SettingKey = keyof Settings;
@@ -161,6 +165,34 @@ export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]
     default: HOUR,
     summary: "How long a draining container waits for its sticky sessions",
     unusedIn: { session: "which has no sticky sessions" },
+  },
+  responseHeaderTimeout: {
+    variable: "RESPONSE_HEADER_TIMEOUT",
+    flag: "response-header-timeout",
+    kind: duration(0, DAY),
+    default: 0,
+    summary: "How long the app may take to begin its answer, or 0 for no limit",
+  },
+  unresponsiveTimeout: {
+    variable: "UNRESPONSIVE_TIMEOUT",
+    flag: "unresponsive-timeout",
+    kind: duration(SECOND, DAY),
+    default: 2 * MINUTE,
+    summary: "How long an app may be silent before its container is destroyed",
+  },
+  drainTimeout: {
+    variable: "DRAIN_TIMEOUT",
+    flag: "drain-timeout",
+    kind: duration(0, 30 * DAY),
+    default: 0,
+    summary: "How long a drain or a rollout waits before it cuts connections, or 0 for no limit",
+  },
+  maxContainerAge: {
+    variable: "MAX_CONTAINER_AGE",
+    flag: "max-age",
+    kind: duration(0, 365 * DAY),
+    default: 0,
+    summary: "How long a container serves before it is replaced, or 0 for no limit",
   },
 };
 

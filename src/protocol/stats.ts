@@ -70,7 +70,7 @@ export interface Crash {
 
 export interface RolloutStats {
   /**
-   * `canary`: one new container is on trial. `rolling`: the rest are being replaced.
+   * `canary`: one new container is being tested. `rolling`: the rest are being replaced.
    * `finishing`: new sessions get new containers, and old ones are finishing theirs.
    * `halted`: the new version failed, and the old one serves.
    */
@@ -115,13 +115,15 @@ export interface Problem {
    * `class_field_ignored`: part of the container class has no effect.
    * `class_unusable`: no container can be started from this Worker version's class.
    * `deploy_under_way`: the class cannot be read until a deploy has reached every Durable Object.
+   * `shared_outage`: most containers fail their probes together, and are not being replaced.
    */
   code:
     | "setting_ignored"
     | "settings_conflict"
     | "class_field_ignored"
     | "class_unusable"
-    | "deploy_under_way";
+    | "deploy_under_way"
+    | "shared_outage";
   message: string;
 }
 

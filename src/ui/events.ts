@@ -19,6 +19,8 @@ const COLOURS: Partial<Record<EventType, "red" | "yellow" | "green" | "cyan" | "
   "rollout.progressed": "cyan",
   "rollout.halted": "red",
   "rollout.finished": "green",
+  "outage.started": "red",
+  "outage.ended": "green",
   "request.rejected": "red",
 };
 

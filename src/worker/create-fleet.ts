@@ -1,20 +1,21 @@
-import { env as workerEnv } from "cloudflare:workers";
 import type { FleetStats } from "../protocol/stats.ts";
 import { adminRouteOf, serveAdmin } from "./admin/endpoint.ts";
 import type { Env } from "./bindings.ts";
 import type { FleetContainer } from "./container/fleet-container.ts";
 import { define, type FleetOptions } from "./definition.ts";
-import { Gateway, type RouteOptions } from "./gateway.ts";
+import { Gateway } from "./gateway.ts";
+import { type RouteOptions, readFetchArguments } from "./route-options.ts";
 import { callAdmin } from "./routing/coordinator-calls.ts";
 
 /** A Worker's default export as it is, or something for your own router to call. */
 export interface Fleet<Container extends FleetContainer<unknown> = FleetContainer> {
   /** Sends the request to a container, or answers it if it is for the admin path. */
   fetch(request: Request, options?: RouteOptions): Promise<Response>;
-  fetch(request: Request, env: object, ctx?: unknown): Promise<Response>;
+  fetch(request: Request, env: object, options?: RouteOptions): Promise<Response>;
+  fetch(request: Request, env: object, ctx?: unknown, options?: RouteOptions): Promise<Response>;
   /** The object of the session's container, once that is ready. Throws `NoContainerError` if there is none. */
   getContainer(env: object, sessionId: string): Promise<DurableObjectStub<Container>>;
-  /** Ends a session, and in `session` mode its container. False if the fleet does not know it. */
+  /** Ends a session, and in `session` mode its container. Nothing is cut. False if the fleet does not know it. */
   release(env: object, sessionId: string): Promise<boolean>;
   stats(env: object): Promise<FleetStats>;
 }
@@ -26,13 +27,12 @@ export function createFleet<Container extends FleetContainer<unknown> = FleetCon
   const definition = define(options);
   const gateway = new Gateway(definition);
   return {
-    fetch(request: Request, second: object = {}): Promise<Response> {
-      const isEnv = definition.binding in second;
-      const env = (isEnv ? second : workerEnv) as Env;
+    fetch(request: Request, ...rest: unknown[]): Promise<Response> {
+      const { env, options } = readFetchArguments(rest, definition);
       const url = new URL(request.url);
       const route = adminRouteOf(url, definition);
       if (route !== undefined) return serveAdmin({ request, url, route, env, definition });
-      return gateway.forward(request, url, env, isEnv ? {} : second);
+      return gateway.forward(request, url, env, options);
     },
     getContainer: async (env, sessionId) =>
       (await gateway.lend(env as Env, sessionId)) as unknown as DurableObjectStub<Container>,

@@ -6,15 +6,17 @@ import { SECOND } from "../protocol/duration.ts";
 import { containerOf, type Env, sealOf } from "./bindings.ts";
 import { readPort } from "./container/contract.ts";
 import type { Definition } from "./definition.ts";
+import type { RouteOptions } from "./route-options.ts";
 import { callCoordinator } from "./routing/coordinator-calls.ts";
 import { restoreAcceptEncoding } from "./routing/encoding.ts";
 import { headersForApp } from "./routing/headers.ts";
 import { Placer } from "./routing/placer.ts";
-import { brokenExchange, isOverloaded, NoContainerError } from "./routing/rejection.ts";
+import { brokenExchange, isOverloaded, NoContainerError, requestAborted } from "./routing/rejection.ts";
 import { PreflightAnswers } from "./sessions/preflights.ts";
 import { checkedSession } from "./sessions/session-id.ts";
 import { SessionReader } from "./sessions/session-reader.ts";
 import {
+  BORROWER_HEADER,
   type ContainerApi,
   declaredLength,
   ENVELOPE_HEADER,
@@ -26,16 +28,11 @@ import {
   SMALL_BODY,
 } from "./wire.ts";
 
-export interface RouteOptions {
-  /** In place of the request's own. Null for no session. */
-  sessionId?: string | null | undefined;
-  /** In place of the class's `defaultPort`. */
-  port?: number | undefined;
-}
-
 /** `isBroken`: the result stands, but the object is not to be trusted with the next request. */
 type Admission<T> = { admitted: T; isBroken?: boolean };
 type Attempt<T> = (container: ContainerApi, pass: Pass, id: string) => Promise<Admission<T> | Refusal>;
+
+const READ_METHODS = ["GET", "HEAD", "OPTIONS"];
 
 export class Gateway {
   readonly #definition: Definition;
@@ -55,12 +52,13 @@ export class Gateway {
     try {
       const affinity = await this.#sessions.read(request, url, sessionId);
       if (affinity instanceof Response) return affinity;
+      affinity.isWrite = !READ_METHODS.includes(request.method);
       const headers = headersForApp(request, url, env, this.#definition);
       restoreAcceptEncoding(headers, request);
       this.#sessions.cookie?.removeFrom(headers, url);
       const init = { headers, body: await bufferedBody(request), redirect: "manual" };
       const send = this.#sender(env, request, url, init, port === undefined ? port : readPort(port));
-      const response = await this.#route(env, affinity, send);
+      const response = await this.#route(env, affinity, request.signal, send);
       if (affinity.isPreflight) this.#preflights.remember(request, response);
       return response;
     } catch (error) {
@@ -69,11 +67,21 @@ export class Gateway {
     }
   }
 
-  lend(env: Env, sessionId: string): Promise<ContainerApi> {
-    return this.#route(env, { session: checkedSession(sessionId) }, async (container, pass) => {
+  /** Gives the container's own stub. Its `fetch` says whose request it is, so that the session counts as open. */
+  async lend(env: Env, sessionId: string): Promise<ContainerApi> {
+    const session = checkedSession(sessionId);
+    const stub = await this.#route<ContainerApi>(env, { session }, undefined, async (container, pass) => {
       const refusal = await container.fleetLend(pass).catch(asRefusal);
       return refusal ?? { admitted: container };
     });
+    const borrower = headerJson({ session, seal: this.#sealOf(env) } satisfies Envelope);
+    const send = (stub as unknown as Fetcher).fetch.bind(stub);
+    const fetch = (input: RequestInfo | URL, init?: RequestInit): Promise<Response> => {
+      const request = new Request(input, init);
+      request.headers.set(BORROWER_HEADER, borrower);
+      return send(request);
+    };
+    return Object.defineProperty(stub, "fetch", { value: fetch });
   }
 
   async release(env: Env, sessionId: string): Promise<boolean> {
@@ -85,6 +93,11 @@ export class Gateway {
     );
   }
 
+  #sealOf(env: Env): string {
+    this.#seal ??= sealOf(env, this.#definition);
+    return this.#seal;
+  }
+
   #sender(
     env: Env,
     request: Request,
@@ -92,8 +105,7 @@ export class Gateway {
     init: RequestInit & { headers: Headers },
     port: number | undefined,
   ): Attempt<Response> {
-    this.#seal ??= sealOf(env, this.#definition);
-    const seal = this.#seal;
+    const seal = this.#sealOf(env);
     const isStream = request.body !== null && init.body === undefined;
     return async (container, pass, id) => {
       const reserved = isStream ? await container.fleetHold(pass).catch(asRefusal) : pass;
@@ -105,6 +117,7 @@ export class Gateway {
       try {
         response = await container.fetch(request, init);
       } catch (error) {
+        if (request.signal.aborted) return { admitted: requestAborted().toResponse() };
         // It may have reached the app, so it is never sent again.
         return { admitted: brokenExchange(id, error), isBroken: !isOverloaded(error) };
       }
@@ -116,13 +129,18 @@ export class Gateway {
   }
 
   /** Carries the messages of the core's `Dispatch`, which makes every decision. */
-  async #route<T>(env: Env, affinity: Affinity, attempt: Attempt<T>): Promise<T> {
+  async #route<T>(
+    env: Env,
+    affinity: Affinity,
+    signal: AbortSignal | undefined,
+    attempt: Attempt<T>,
+  ): Promise<T> {
     const dispatch = new Dispatch(this.#routes, affinity, Date.now());
     let step = dispatch.begin(Date.now());
     while (step.type !== "reject") {
       if (step.type === "place") {
         if (step.pause > 0) await scheduler.wait(step.pause);
-        const placement = await this.#placer.place(env, { ...step.request, refusal: step.refusal });
+        const placement = await this.#placer.place(env, { ...step.request, refusal: step.refusal }, signal);
         step = dispatch.placed(placement, Date.now());
         continue;
       }

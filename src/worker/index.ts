@@ -8,6 +8,6 @@ export type { ScheduledTask } from "./container/tasks.ts";
 export { FleetCoordinator } from "./coordinator/fleet-coordinator.ts";
 export { createFleet, type Fleet } from "./create-fleet.ts";
 export type { FleetOptions } from "./definition.ts";
-export type { RouteOptions } from "./gateway.ts";
+export type { RouteOptions } from "./route-options.ts";
 export { NoContainerError } from "./routing/rejection.ts";
 export type { AppResponse, AppSession } from "./sessions/app-sessions.ts";

@@ -1,12 +1,14 @@
 // The calls between the gateway and the two kinds of object. After a deploy, neighbouring releases make
 // them to each other: add methods and optional fields, and change none.
 import type { Liveness } from "../core/container/probes.ts";
-import type { Launch, Orders, Pass, Placement, PlacementRequest, Report } from "../core/messages.ts";
+import type { Launch, Orders, Pass, Placement, PlacementRequest, Report, Ticket } from "../core/messages.ts";
 import type { AdminMethod, ProbeResult } from "../protocol/admin.ts";
 import type { Outcome } from "../protocol/errors.ts";
 
 /** Carries an `Envelope` from the gateway to a container's object. */
 export const ENVELOPE_HEADER = "x-fleet-envelope";
+/** Says for which session the Worker's code took the stub that it is calling. */
+export const BORROWER_HEADER = "x-fleet-borrower";
 /** Marks an answer from a container's object as a `Refusal`. The app has not seen the request. */
 export const REFUSAL_HEADER = "x-fleet-refused";
 /** The instance of the container class that describes it, and never has a container. */
@@ -34,11 +36,15 @@ export interface Caller {
 export type PlaceRequest = PlacementRequest & { refusal?: Report | null | undefined };
 export type PlaceAnswer = Placement | { waiter: string };
 
+/** What a request that has left gives back: its place in the queue, or a ticket that it has not used. */
+export type Cancellation = { waiter: string } | { container: string; ticket: Ticket };
+
 export interface CoordinatorApi {
   /** Answers at once. A request that has to wait gets a name to `collect` its placement by. */
   place(caller: Caller, requests: PlaceRequest[]): Promise<Outcome<PlaceAnswer[]>>;
-  /** Null if the coordinator has restarted since, and no longer knows the waiter. */
+  /** Null if the coordinator has recalled the waiter, or has restarted and no longer knows it. */
   collect(caller: Caller, waiter: string): Promise<Outcome<Placement | null>>;
+  cancel(caller: Caller, cancellation: Cancellation): Promise<Outcome<void>>;
   release(caller: Caller, session: string): Promise<Outcome<boolean>>;
   admin(caller: Caller, method: AdminMethod, request: unknown): Promise<Outcome<unknown>>;
   report(report: Report): Promise<Caller & { orders: Orders }>;

@@ -11,7 +11,7 @@ const LONGEST_JOB_SECONDS = 3600;
 const KEEP_FINISHED_MS = 5 * 60_000;
 
 const jobs = new Map();
-const running = new Set();
+const running = new Map();
 const updates = new EventEmitter().setMaxListeners(0);
 
 /** Your work goes here. */
@@ -31,11 +31,11 @@ function startJob(seconds) {
       (error) => update({ state: "failed", error: error.message }),
     )
     .finally(() => {
-      running.delete(finished);
+      running.delete(job.id);
       setTimeout(() => jobs.delete(job.id), KEEP_FINISHED_MS);
     });
   jobs.set(job.id, job);
-  running.add(finished);
+  running.set(job.id, finished);
   return job;
 }
 
@@ -56,7 +56,11 @@ function answer({ method, url }) {
 const server = createServer((request, response) => {
   const [status, body] = answer(request);
   // The fleet counts these jobs as load, and does not stop a container that has any.
-  response.writeHead(status, { "content-type": "application/json", "x-fleet-jobs": running.size });
+  response.setHeader("x-fleet-jobs", running.size);
+  // With the ids, it also knows whose job has ended, and can move that session off a draining container.
+  if (status === 202) response.setHeader("x-fleet-job", body.id);
+  else if (request.url === "/health") response.setHeader("x-fleet-job-ids", [...running.keys()].join(","));
+  response.writeHead(status, { "content-type": "application/json" });
   response.end(`${JSON.stringify(body)}\n`);
 });
 
@@ -76,7 +80,7 @@ server.on("upgrade", (request, socket, head) => {
 
 // The fleet waits for jobs before it sends SIGTERM. The platform may not, but then allows time to finish.
 process.on("SIGTERM", async () => {
-  while (running.size > 0) await Promise.all(running);
+  while (running.size > 0) await Promise.all(running.values());
   closeWebSockets();
   server.close(() => process.exit(0));
 });

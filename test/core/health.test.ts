@@ -28,6 +28,7 @@ describe("a dead container", () => {
     const fleet = startFleet();
     fleet.platform.running.delete("container-1");
     fleet.until(() => fleet.container("container-1") === undefined, 20 * SECOND);
+    fleet.run(SECOND);
     expect(fleet.running()).toEqual(["container-2", "container-3"]);
   });
 });
@@ -77,18 +78,20 @@ describe("liveness", () => {
     expect(fleet.events("container.recovered")).toMatchObject([{ container: "container-1" }]);
   });
 
-  test("one that stays frozen is destroyed", () => {
+  test("one that stays frozen is destroyed after UNRESPONSIVE_TIMEOUT, and no sooner", () => {
     const fleet = startFleet();
     const client = fleet.connect("a");
     fleet.process(client.container).isFrozen = true;
-    fleet.run(16 * SECOND);
+    fleet.run(115 * SECOND);
+    expect(client.state).toBe("open");
+    fleet.run(10 * SECOND);
     expect(client.state).toBe("cut: dead");
     expect(fleet.running()).not.toContain(client.container);
     expect(fleet.connect("a").state).toBe("open");
   });
 
   test("an app that has stopped listening gets no new sessions, and is kept while it still sends", () => {
-    const fleet = startFleet();
+    const fleet = startFleet({ unresponsiveTimeout: "6s" });
     const client = fleet.connect("a");
     fleet.process(client.container).listensAt = Infinity;
     sendForAMinute(fleet, client);
@@ -127,13 +130,15 @@ describe("ejection", () => {
     "requests that keep failing (%s) drain a container, and cut nothing",
     (answers) => {
       const fleet = startFleet();
-      const socket = fleet.connect("a");
+      fleet.oneByOne(6);
+      const [socket] = fleet.clientsOn("container-1");
+      const [first, second, third] = fleet.clientsOn("container-1").map(({ session }) => session);
       fleet.process(socket.container).answers = answers;
-      fail(fleet, "a", 4);
-      fleet.run(3 * SECOND);
+      for (const session of [first, second, third, first]) fail(fleet, session, 1);
+      fleet.run(5 * SECOND);
       expect(fleet.container(socket.container).state).toBe("ready");
-      fail(fleet, "a", 1);
-      fleet.run(4 * SECOND);
+      fail(fleet, first, 1);
+      fleet.run(5 * SECOND);
       expect(fleet.container(socket.container)).toMatchObject({
         state: "draining",
         reason: "ejected: 5 requests in a row failed",
@@ -152,16 +157,27 @@ describe("ejection", () => {
     expect(fleet.container(container)).toMatchObject({ state: "ready", traffic: { errors: 10 } });
   });
 
-  test("when all fail at once, one goes at a time", () => {
+  function breakContainers(fleet, ids) {
+    for (const id of ids) fleet.process(id).answers = "500";
+    for (let round = 0; round < 2; round++)
+      for (const id of ids) for (const { session } of fleet.clientsOn(id)) fleet.send(session, "request");
+  }
+
+  test("when all fail at once, none goes", () => {
     const fleet = startFleet({ minContainers: 6 });
-    const sockets = fleet.oneByOne(6);
-    for (const { container, session } of sockets) {
-      fleet.process(container).answers = "500";
-      fail(fleet, session, 5);
-    }
+    fleet.oneByOne(18);
+    breakContainers(fleet, fleet.running());
+    fleet.run(5 * MINUTE);
+    expect(fleet.events("container.draining")).toEqual([]);
+  });
+
+  test("when a few fail, one goes at a time", () => {
+    const fleet = startFleet({ minContainers: 6 });
+    fleet.oneByOne(18);
+    breakContainers(fleet, ["container-1", "container-2"]);
     fleet.run(2 * MINUTE);
     expect(fleet.stats().counts).toMatchObject({ ready: 6, draining: 1 });
-    // The first one's long connection does not shield the others for ever.
+    // The first one's long connections do not shield the other for ever.
     fleet.run(2 * MINUTE);
     expect(fleet.stats().counts).toMatchObject({ ready: 6, draining: 2 });
   });
@@ -176,7 +192,7 @@ describe("ejection", () => {
       fleet.run(5 * SECOND);
       expect(fleet.container(container).state).toBe("ready");
       fleet.process(container).answers = "never";
-      fail(fleet, "a", 5);
+      for (const session of routingMode === "shared" ? "abcab" : "aaaaa") fail(fleet, session, 1);
       fleet.run(5 * SECOND);
       expect(fleet.container(container)).toBeUndefined();
     },

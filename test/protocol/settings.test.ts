@@ -27,6 +27,10 @@ test("the defaults are the documented ones", () => {
     socketIdleTimeout: 0,
     sessionAffinity: "none",
     sessionOverflow: 2,
+    responseHeaderTimeout: 0,
+    unresponsiveTimeout: 120_000,
+    drainTimeout: 0,
+    maxContainerAge: 0,
     sessionDrainTimeout: 3_600_000,
   });
 });

@@ -1,15 +1,17 @@
 import type { Pass, Report } from "../messages.ts";
 import { isStickyKey } from "../sticky.ts";
 import type { ContainerContext } from "./context.ts";
+import { type Answer, Failures, isFailure, sessionOf } from "./failures.ts";
+import { type JobCount, recounted, withJob } from "./jobs.ts";
 import { type Connection, type CutReason, LoadTracker } from "./load-tracker.ts";
 import type { Probes } from "./probes.ts";
 import type { SupervisorOutput } from "./record.ts";
-import type { Answer } from "./reporter.ts";
 import { STICKY_GRACE, type StickyRecord, StickySessions } from "./sticky-sessions.ts";
 
 const CUT_REASONS: Record<CutReason, string> = {
   forced: "closed by force",
   idle: "it was silent for too long",
+  late: "the app did not answer in time",
   dead: "its container is dead",
 };
 
@@ -19,6 +21,7 @@ export class Connections {
   readonly #probes: Probes;
   readonly #tracker: LoadTracker;
   readonly #sticky: StickySessions;
+  readonly #failures = new Failures();
   /** A browser that was just handed a cookie may come back until then. */
   #cookieExpectedUntil = 0;
 
@@ -68,7 +71,11 @@ export class Connections {
         ? !orders.queueing
         : this.#tracker.hasLease(session);
     if (!mayAsk) return undefined;
-    if (!this.#tracker.hasRoomFor(session, rules, orders.want === "serve")) {
+    const isDraining = orders.want !== "serve";
+    // A new job would prolong the drain. A read may be asking about the old job, which only this container knows.
+    if (isDraining && pass.isWrite && session !== undefined && this.#tracker.isProbablyDone(session))
+      this.release(session);
+    if (!this.#tracker.hasRoomFor(session, rules, !isDraining)) {
       if (session !== undefined) this.#tracker.endLease(session);
       return undefined;
     }
@@ -77,11 +84,31 @@ export class Connections {
     return this.#open(connection, pass.sticky, now);
   }
 
-  /** Counts what the Worker's own code does with the container. No cap applies. */
-  enter(kind: Connection["kind"], now: number): Connection | undefined {
+  /** Admits a session whose Worker code is going to call the container's stub. False if it must ask the coordinator. */
+  lend(pass: Pass, now: number): boolean {
+    const connection = this.admit(pass, "work", now);
+    if (connection === undefined) return false;
+    if (connection.session !== undefined) this.#tracker.lend(connection.session, now);
+    this.close(connection, "finished", now);
+    return true;
+  }
+
+  /**
+   * Counts what the Worker's own code does with the container. No cap applies. It keeps the session `borrower` open,
+   * or if that is not known, every session for which the stub has just been taken.
+   */
+  enter(kind: Connection["kind"], now: number, borrower?: string): Connection | undefined {
     const { phase } = this.#context.record;
     if (phase !== "ready" && phase !== "starting") return undefined;
-    return this.#open({ kind, session: undefined, placed: false, movedAt: now }, undefined, now);
+    const session = borrower !== undefined && this.#tracker.hasLease(borrower) ? borrower : undefined;
+    const borrowers = borrower === undefined ? this.#tracker.borrowers : [];
+    return this.#open({ kind, session, borrowers, placed: false, movedAt: now }, undefined, now);
+  }
+
+  /** The session is over. What it has open goes on, but its next request begins a new session. */
+  release(session: string): void {
+    this.#tracker.detach(session);
+    this.#context.save({ jobs: this.#tracker.jobs });
   }
 
   /**
@@ -102,22 +129,28 @@ export class Connections {
 
   moved(connection: Connection, from: "app" | "client", now: number): void {
     connection.movedAt = now;
-    if (from === "app") this.#probes.heardFromApp();
+    if (from === "app") this.#probes.heardFromApp(now);
   }
 
   /** A 202 counts as a job until a later probe gives the app's own count. */
-  answered(connection: Connection, answer: Answer, latency: number, now: number): void {
+  answered(connection: Connection, answer: Answer, latency: number, now: number, jobId?: string): void {
     const { reporter, rules } = this.#context;
-    reporter.noteAnswer(answer, latency);
-    if (answer !== "unanswered") this.moved(connection, "app", now);
+    const tracker = this.#tracker;
+    reporter.noteRequest(latency, isFailure(answer));
+    this.#failures.noteAnswer(connection, answer, now);
+    if (answer === "unanswered") return;
+    this.moved(connection, "app", now);
+    connection.isAnswered = true;
     if (answer === 101) connection.isUpgraded = true;
-    if (answer !== 202 || !this.#tracker.connections.has(connection)) return;
-    this.#tracker.addJob(connection.session, rules.maxConnections * rules.sessionOverflow, now);
+    if (answer !== 202 || !tracker.connections.has(connection)) return;
+    const job = { session: connection.session ?? null, id: jobId };
+    tracker.setJobs(withJob(tracker.jobs, job, rules.maxConnections * rules.sessionOverflow), now);
     this.#probes.jobAccepted();
   }
 
   close(connection: Connection, reason: string, now: number): void {
     if (!this.#tracker.close(connection, now)) return;
+    this.#failures.noteClose(connection, now);
     this.#note(connection, "connection.closed", reason, now);
     if (connection.getsCookie) this.#cookieExpectedUntil = now + STICKY_GRACE;
     this.#endOverdueSticky(now);
@@ -130,11 +163,11 @@ export class Connections {
     this.#context.reporter.note(false);
   }
 
-  setJobs(count: number, now: number): void {
+  countJobs(found: JobCount, now: number): void {
     const before = this.#tracker.jobs;
-    const jobs = { count, sessions: count > 0 ? before.sessions : [] };
+    const jobs = recounted(before, found);
     this.#tracker.setJobs(jobs, now);
-    if (count !== before.count) this.#context.reporter.note(false);
+    if (jobs.count !== before.count) this.#context.reporter.note(false);
     if (JSON.stringify(jobs) !== JSON.stringify(this.#context.record.jobs)) this.#context.save({ jobs });
   }
 
@@ -149,9 +182,13 @@ export class Connections {
     const { rules, reporter } = this.#context;
     for (const connection of this.#tracker.connections) {
       const limit = connection.isUpgraded ? rules.socketIdleTimeout : rules.streamIdleTimeout;
-      const isLimited = limit > 0 && connection.kind !== "work";
-      if (isLimited && now - connection.movedAt >= limit) this.#cut(connection, "idle", now);
+      const isPast = (time: number): boolean => time > 0 && now - connection.movedAt >= time;
+      if (connection.kind === "work") continue;
+      if (isPast(limit)) this.#cut(connection, "idle", now);
+      else if (!connection.isAnswered && isPast(rules.responseHeaderTimeout))
+        this.#cut(connection, "late", now);
     }
+    this.#tracker.expireLoans(now);
     const { reserved } = this.#sticky;
     this.#sticky.expire(rules.sessionTtl, now);
     this.#endOverdueSticky(now);
@@ -162,13 +199,16 @@ export class Connections {
     for (const connection of this.#tracker.connections) this.#cut(connection, why, now);
   }
 
-  figures(now: number): Pick<Report, "connections" | "jobs" | "idleSince" | "sessions" | "sticky"> {
+  figures(
+    now: number,
+  ): Pick<Report, "connections" | "jobs" | "idleSince" | "sessions" | "sticky" | "failing" | "stalled"> {
     const { record, rules } = this.#context;
     const tracker = this.#tracker;
     const isReady = record.phase === "ready";
     // A draining container gives up its idle sessions at once, so that they can move.
     tracker.expireLeases(now, isReady && record.orders.want === "serve" ? rules.sessionTtl : 0);
     return {
+      ...this.#failures.figures(tracker.connections, now),
       connections: tracker.connections.size,
       jobs: tracker.jobs.count,
       idleSince: tracker.idleSince,
@@ -196,7 +236,7 @@ export class Connections {
   /** Only WebSockets are worth an event each. */
   #note(connection: Connection, type: `connection.${"opened" | "closed"}`, reason: string, at: number): void {
     const { reporter } = this.#context;
-    const session = connection.session ?? connection.sticky?.keys().next().value;
+    const session = sessionOf(connection);
     if (connection.kind === "websocket")
       reporter.noteActivity({ at, type, session, reason, load: this.load });
     else reporter.note(connection.placed);

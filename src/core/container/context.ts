@@ -1,4 +1,4 @@
-import { type Orders, type Rules, withDefaults } from "../messages.ts";
+import { type FullRules, type Orders, withDefaults } from "../messages.ts";
 import { Sequence } from "../sequence.ts";
 import type { SupervisorEffect, SupervisorOutput, SupervisorRecord } from "./record.ts";
 import { Reporter } from "./reporter.ts";
@@ -8,7 +8,7 @@ export class ContainerContext {
   readonly sequence: Sequence;
   readonly reporter: Reporter;
   readonly #record: SupervisorRecord;
-  #rules: Required<Rules>;
+  #rules: FullRules;
   #effects: SupervisorEffect[] = [];
   #isDirty = false;
 
@@ -23,7 +23,7 @@ export class ContainerContext {
     return this.#record;
   }
 
-  get rules(): Required<Rules> {
+  get rules(): FullRules {
     return this.#rules;
   }
 

@@ -1,48 +1,55 @@
 import { SECOND } from "../../protocol/duration.ts";
-import type { Report, Rules } from "../messages.ts";
+import type { FullRules, Report } from "../messages.ts";
 import { isStickyKey } from "../sticky.ts";
+import { isProbablyDone, type Jobs, withoutSession } from "./jobs.ts";
 import type { StickySessions } from "./sticky-sessions.ts";
 
 /** How long an idle session may come back without asking the coordinator. */
 const SESSION_LEASE = 30 * SECOND;
 const MOST_LEASES = 1000;
+/** How long after `getContainer` a session counts as open, while the Worker's code is about to call the stub. */
+const LOAN_TIME = 2 * SECOND;
 
-export type CutReason = "forced" | "idle" | "dead";
+/** `late`: the app sent no headers within `RESPONSE_HEADER_TIMEOUT`. */
+export type CutReason = "forced" | "idle" | "late" | "dead";
 
 export interface Connection {
   /** `work` is Worker code that is using the container, such as an `exec`. */
   readonly kind: "http" | "websocket" | "work";
-  /** The session that the client named. */
-  readonly session: string | undefined;
+  /** The session that the client named, until that is released. */
+  session: string | undefined;
+  /** For a call to the stub that does not say whose it is: every session that it may belong to. */
+  borrowers?: string[];
   /** The sticky sessions that it belongs to, each with whether it is that session's last connection. */
   sticky?: Map<string, boolean>;
+  /** The client's address, if it is known. */
+  address?: string | undefined;
   readonly getsCookie?: boolean | undefined;
   /** Whether it came with a ticket, so that the coordinator is waiting to hear of its end. */
   readonly placed: boolean;
   /** When it last moved a byte. */
   movedAt: number;
+  /** Whether the app has sent a status. */
+  isAnswered?: boolean;
   /** Whether the app has agreed to a WebSocket. Until then it is an HTTP exchange, which may not be silent for ever. */
   isUpgraded?: boolean;
-}
-
-/** Background work: how much, and the sessions that it may belong to. */
-export interface Jobs {
-  count: number;
-  sessions: string[];
 }
 
 /** One container's load, counted where it happens, and the sessions that it admits without a ticket. */
 export class LoadTracker {
   readonly connections = new Set<Connection>();
-  readonly sticky: StickySessions;
   idleSince: number | null;
+  readonly #sticky: StickySessions;
+  /** How many connections each session has. */
   readonly #open = new Map<string, number>();
   /** Idle sessions that still have a lease, oldest first. */
   readonly #idle = new Map<string, number>();
+  /** When the Worker's code last took the stub for each session, oldest first. */
+  readonly #lent = new Map<string, number>();
   #jobs: Jobs;
 
   constructor(jobs: Jobs, sticky: StickySessions, now: number) {
-    this.sticky = sticky;
+    this.#sticky = sticky;
     this.#jobs = jobs;
     this.idleSince = jobs.count > 0 ? null : now;
   }
@@ -57,20 +64,29 @@ export class LoadTracker {
 
   /** The load, and the slots that are reserved for sticky sessions. */
   get usedSlots(): number {
-    return this.load + this.sticky.reserved;
+    return this.load + this.#sticky.reserved;
+  }
+
+  get borrowers(): string[] {
+    return [...this.#lent.keys()];
   }
 
   isOpen(session: string): boolean {
-    if (isStickyKey(session)) return this.sticky.has(session);
-    return this.#open.has(session) || this.#jobs.sessions.includes(session) || this.sticky.isOwner(session);
+    if (isStickyKey(session)) return this.#sticky.has(session);
+    return this.#isInUse(session) || this.#jobs.sessions.includes(session);
   }
 
   hasLease(session: string): boolean {
     return this.isOpen(session) || this.#idle.has(session);
   }
 
+  /** Whether all that keeps the session here is a job that has probably ended. */
+  isProbablyDone(session: string): boolean {
+    return !this.#isInUse(session) && isProbablyDone(this.#jobs, session);
+  }
+
   /** An open session may overflow the cap, and may join a container that takes nobody else. */
-  hasRoomFor(session: string | undefined, rules: Required<Rules>, takesNew: boolean): boolean {
+  hasRoomFor(session: string | undefined, rules: FullRules, takesNew: boolean): boolean {
     const cap = rules.maxConnections;
     if (session !== undefined && this.isOpen(session)) return this.load < cap * rules.sessionOverflow;
     return takesNew && this.usedSlots < cap;
@@ -79,40 +95,39 @@ export class LoadTracker {
   open(connection: Connection): void {
     this.connections.add(connection);
     this.idleSince = null;
-    const { session } = connection;
-    if (session === undefined) return;
-    this.#open.set(session, (this.#open.get(session) ?? 0) + 1);
-    this.#idle.delete(session);
+    if (connection.session !== undefined) this.#enter(connection.session);
+    for (const session of connection.borrowers ?? []) this.#enter(session);
   }
 
   /** Counts an open connection as a use of a sticky session that this container has. */
   join(connection: Connection, key: string): void {
-    if (!this.sticky.has(key) || connection.sticky?.has(key)) return;
+    if (!this.#sticky.has(key) || connection.sticky?.has(key)) return;
     connection.sticky ??= new Map();
     connection.sticky.set(key, false);
-    this.sticky.opened(key);
+    this.#sticky.opened(key);
   }
 
   /** False if it was closed already. */
   close(connection: Connection, now: number): boolean {
     if (!this.connections.delete(connection)) return false;
-    const { session, sticky } = connection;
-    for (const [key, isLast] of sticky ?? []) this.sticky.closed(key, isLast, now);
-    if (session !== undefined) {
-      const left = (this.#open.get(session) ?? 1) - 1;
-      if (left > 0) this.#open.set(session, left);
-      else this.#open.delete(session);
-      this.#rest(session, now);
-    }
+    for (const [key, isLast] of connection.sticky ?? []) this.#sticky.closed(key, isLast, now);
+    if (connection.session !== undefined) this.#leave(connection.session, now);
+    for (const session of connection.borrowers ?? []) this.#leave(session, now);
     this.touch(now);
     return true;
   }
 
-  addJob(session: string | undefined, mostSessions: number, now: number): void {
-    const { count, sessions } = this.#jobs;
-    const owners =
-      session === undefined ? sessions : [...sessions.filter((other) => other !== session), session];
-    this.setJobs({ count: count + 1, sessions: owners.slice(-mostSessions) }, now);
+  lend(session: string, now: number): void {
+    for (const sessions of [this.#idle, this.#lent]) sessions.delete(session);
+    this.#lent.set(session, now);
+  }
+
+  expireLoans(now: number): void {
+    for (const [session, lentAt] of this.#lent) {
+      if (now - lentAt < LOAN_TIME) return;
+      this.#lent.delete(session);
+      this.#rest(session, now);
+    }
   }
 
   setJobs(jobs: Jobs, now: number): void {
@@ -131,6 +146,16 @@ export class LoadTracker {
     this.#idle.delete(session);
   }
 
+  /** Gives up a session whatever it has open. Its connections and jobs go on, and belong to nobody. */
+  detach(session: string): void {
+    for (const connection of this.#open.has(session) ? this.connections : []) {
+      if (connection.session === session) connection.session = undefined;
+      connection.borrowers &&= connection.borrowers.filter((other) => other !== session);
+    }
+    for (const sessions of [this.#open, this.#idle, this.#lent]) sessions.delete(session);
+    this.#jobs = withoutSession(this.#jobs, session);
+  }
+
   expireLeases(now: number, sessionTtl: number): void {
     for (const [session, since] of this.#idle) {
       if (now - since < Math.min(SESSION_LEASE, sessionTtl)) return;
@@ -139,10 +164,31 @@ export class LoadTracker {
   }
 
   sessions(): Report["sessions"] {
-    const listed: Report["sessions"] = [...this.#idle, ...this.sticky.list()];
-    const open = new Set([...this.#open.keys(), ...this.#jobs.sessions, ...this.sticky.owners()]);
+    const listed: Report["sessions"] = [...this.#idle, ...this.#sticky.list()];
+    const open = new Set([
+      ...this.#open.keys(),
+      ...this.#lent.keys(),
+      ...this.#jobs.sessions,
+      ...this.#sticky.owners(),
+    ]);
     for (const session of open) listed.push([session, null]);
     return listed;
+  }
+
+  #isInUse(session: string): boolean {
+    return this.#open.has(session) || this.#lent.has(session) || this.#sticky.isOwner(session);
+  }
+
+  #enter(session: string): void {
+    this.#open.set(session, (this.#open.get(session) ?? 0) + 1);
+    this.#idle.delete(session);
+  }
+
+  #leave(session: string, now: number): void {
+    const left = (this.#open.get(session) ?? 1) - 1;
+    if (left > 0) this.#open.set(session, left);
+    else this.#open.delete(session);
+    this.#rest(session, now);
   }
 
   #rest(session: string, now: number): void {

@@ -1,5 +1,6 @@
 import type { Details, Exit, Orders, Report, Version } from "../messages.ts";
-import type { Connection, CutReason, Jobs } from "./load-tracker.ts";
+import { type Jobs, NO_JOBS } from "./jobs.ts";
+import type { Connection, CutReason } from "./load-tracker.ts";
 import type { StickyRecord } from "./sticky-sessions.ts";
 
 /** What a container's object stores. It is written when one of these changes, never for a request. */
@@ -49,7 +50,7 @@ export function newSupervisorRecord(orders: Orders, isStarting: boolean, now: nu
     startedAt: now,
     destroyAt: 0,
     exit: isStarting ? null : { cause: "vanished", code: null, message: "its object has no record of it" },
-    jobs: { count: 0, sessions: [] },
+    jobs: NO_JOBS,
     details: null,
     reservedSeq: 0,
   };

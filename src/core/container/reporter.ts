@@ -4,11 +4,7 @@ import { type Activity, DELAYS_PER_HEARTBEAT, type Orders, type Report } from ".
 import type { Sequence } from "../sequence.ts";
 
 const MOST_ACTIVITY = 500;
-const NOT_IMPLEMENTED = 501;
 const LONGEST_RETRY_DELAY = 5 * SECOND;
-
-/** `unanswered`: the request failed before the app sent a status. */
-export type Answer = number | "unanswered";
 
 /** What a container has yet to tell its coordinator, and when it should. One report travels at a time. */
 export class Reporter {
@@ -16,7 +12,6 @@ export class Reporter {
   #reportedLoad = 0;
   readonly #sequence: Sequence;
   readonly #traffic: Traffic = noTraffic();
-  readonly #failing = { responses: 0, connections: 0 };
   /** Both are repeated until a report that carried them is acknowledged. */
   #tickets: { id: number; seq: number }[] = [];
   #activity: Activity[] = [];
@@ -46,12 +41,8 @@ export class Reporter {
     this.note(true);
   }
 
-  noteAnswer(answer: Answer, latency: number): void {
-    const failed = answer === "unanswered" || answer >= 500;
-    recordRequest(this.#traffic, latency, failed);
-    // Any client can draw that status, with a method that the app does not know.
-    if (answer !== NOT_IMPLEMENTED) this.#failing.responses = failed ? this.#failing.responses + 1 : 0;
-    this.#failing.connections = answer === "unanswered" ? this.#failing.connections + 1 : 0;
+  noteRequest(latency: number, hasFailed: boolean): void {
+    recordRequest(this.#traffic, latency, hasFailed);
     this.note(false);
   }
 
@@ -82,14 +73,13 @@ export class Reporter {
     this.#failures = wasDelivered ? 0 : this.#failures + 1;
   }
 
-  figures(load: number): Pick<Report, "seq" | "tickets" | "activity" | "traffic" | "failing"> {
+  figures(load: number): Pick<Report, "seq" | "tickets" | "activity" | "traffic"> {
     this.#reportedLoad = Math.max(this.#reportedLoad, load);
     return {
       seq: this.#sequence.next(),
       tickets: this.#tickets.map((ticket) => ticket.id),
       activity: [...this.#activity],
       traffic: { ...this.#traffic, latencyCounts: [...this.#traffic.latencyCounts] },
-      failing: { ...this.#failing },
     };
   }
 }

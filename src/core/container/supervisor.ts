@@ -1,4 +1,4 @@
-import { formatDuration, SECOND } from "../../protocol/duration.ts";
+import { formatDuration, formatElapsed, SECOND } from "../../protocol/duration.ts";
 import {
   type Details,
   type Exit,
@@ -38,7 +38,7 @@ export class ContainerSupervisor {
   ) {
     this.#id = id;
     this.#context = new ContainerContext(record, now);
-    this.#probes = new Probes(liveness);
+    this.#probes = new Probes(liveness, now);
     this.connections = new Connections(this.#context, this.#probes, sticky, now);
     this.#orderedAt = now;
   }
@@ -77,6 +77,8 @@ export class ContainerSupervisor {
     this.#orderedAt = now;
     context.reporter.acknowledge(orders.acknowledged);
     this.connections.acknowledge(orders.acknowledged);
+    if (orders.released !== undefined && before.released === undefined)
+      this.connections.release(orders.released);
     if (orders.want !== before.want || !isSameRules(orders.rules, before.rules)) {
       context.save({ drainingSince: orders.want === "serve" ? undefined : (drainingSince ?? now) });
       // The app may have begun a job since it was last asked.
@@ -88,17 +90,23 @@ export class ContainerSupervisor {
   ready(details: Details, now: number): void {
     if (this.record.phase !== "starting") return;
     this.#context.save({ phase: "ready", details });
+    this.#probes.heardFromApp(now);
     this.connections.touch(now);
   }
 
   probed(outcome: ProbeOutcome, now: number): void {
     const missedBefore = this.#probes.missed;
-    const jobs = this.#probes.finish(outcome);
+    const jobs = this.#probes.finish(outcome, now);
     if (this.record.phase !== "ready") return;
     if (this.#probes.missed !== missedBefore) this.#context.reporter.note(true);
-    if (jobs !== undefined) this.connections.setJobs(jobs, now);
-    if (!outcome.ok && this.#probes.isDead) {
-      this.fail("unhealthy", `it missed ${this.#probes.missed} probes in a row: ${outcome.message}`, now);
+    if (jobs !== undefined) this.connections.countJobs(jobs, now);
+    if (this.#probes.isDead(this.#context.rules.unresponsiveTimeout, now)) {
+      const silence = formatElapsed(this.#probes.silentFor(now));
+      this.fail(
+        "unhealthy",
+        `it missed ${this.#probes.missed} probes in a row, and sent nothing for ${silence}: ${outcome.message}`,
+        now,
+      );
     }
     this.#advance(now);
   }
@@ -116,7 +124,7 @@ export class ContainerSupervisor {
     if (this.record.phase === "stopped") return;
     const exit = this.record.exit ? { ...this.record.exit, code: seen.code } : seen;
     this.#context.save({ phase: "stopped", exit });
-    this.connections.setJobs(0, now);
+    this.connections.countJobs({ count: 0, acceptedSince: 0 }, now);
     this.#context.effect({ type: "ended", exit });
   }
 
@@ -150,9 +158,9 @@ export class ContainerSupervisor {
       at: now,
       obeyed: orders.seq,
       phase: phase === "ready" && orders.want !== "serve" ? "draining" : phase,
-      missedProbes: this.#probes.missed,
       details,
       exit,
+      ...this.#probes.figures(orders.rules.unresponsiveTimeout, now),
       ...this.connections.figures(now),
       ...this.#context.reporter.figures(this.connections.usedSlots),
     };

@@ -12,6 +12,8 @@ import { type CoreStats, statsOf } from "./stats.ts";
 
 const TICK_INTERVAL = SECOND;
 const QUEUEING_TICK_INTERVAL = SECOND / 4;
+/** For this many containers, ticks are at least a millisecond apart. */
+const CONTAINERS_PER_TICK_GAP = 50;
 
 /**
  * The coordinator as a state machine. It has no clock, no I/O and no randomness: every call is given
@@ -20,6 +22,8 @@ const QUEUEING_TICK_INTERVAL = SECOND / 4;
 export class Fleet {
   readonly #parts: Parts;
   #tickedAt: number;
+  /** Whether a container has changed state since the last tick. */
+  #needsTick = false;
 
   constructor(deployment: Deployment, stored: StoredFleet, now: number) {
     const context = new FleetContext(deployment, stored.fleet ?? newFleetRecord(), now);
@@ -39,6 +43,7 @@ export class Fleet {
   get wakeAt(): number {
     const { containers, rollout, scaling, placement } = this.#parts;
     const { versions } = rollout;
+    if (this.#needsTick) return this.#earliestTick;
     if (placement.queueLength > 0) return this.#tickedAt + QUEUEING_TICK_INTERVAL;
     const isAtWork =
       containers.size > 0 ||
@@ -85,9 +90,28 @@ export class Fleet {
     return waiter;
   }
 
+  /** The waiter's caller has left. */
+  cancel(waiter: number, now: number): void {
+    this.#at(now).placement.cancel(waiter);
+    this.#settle();
+  }
+
+  /** The caller has left, and has not sent the ticket to its container. */
+  cancelTicket(container: string, ticket: number, now: number): void {
+    this.#at(now).placement.cancelTicket(container, ticket);
+    this.#settle();
+  }
+
   receive(report: Report, now: number): void {
-    if (applyReport(this.#at(now), report)) this.tick(now);
-    else this.#settle();
+    const hasChangedState = applyReport(this.#at(now), report);
+    this.#parts.outage.review();
+    this.#needsTick ||= hasChangedState;
+    if (hasChangedState && now >= this.#earliestTick) {
+      this.tick(now);
+      return;
+    }
+    this.#parts.placement.serveBound(report.id);
+    this.#settle();
   }
 
   /** The answer to a container that has reported. */
@@ -114,20 +138,30 @@ export class Fleet {
 
   /** Looks over the whole fleet. */
   tick(now: number): void {
-    const { containers, health, rollout, scaling, placement } = this.#at(now);
+    const { containers, health, outage, rollout, scaling, placement } = this.#at(now);
     health.noteAbsence(now - this.#tickedAt - TICK_INTERVAL);
     this.#tickedAt = now;
+    this.#needsTick = false;
     scaling.sizing.review();
+    outage.reviewTrials();
     this.#reviewHealth();
     containers.reviewBackoff();
     placement.expireSessions();
+    placement.expireReservations();
     // This comes before anything is stopped, so that a container which has just become ready gets its waiters.
-    placement.serveQueue();
+    placement.serveBound();
+    placement.serveOpen();
     rollout.review(scaling.sizing.size().target);
     scaling.shrink();
+    if (outage.wantsTrial) scaling.startTrial();
     this.#settle();
     placement.expireWaiters();
     this.#sample();
+  }
+
+  /** A tick looks at every container. In a large fleet, changes that come together therefore share one. */
+  get #earliestTick(): number {
+    return this.#tickedAt + Math.floor(this.#parts.containers.size / CONTAINERS_PER_TICK_GAP);
   }
 
   #at(now: number): Parts {
@@ -138,7 +172,7 @@ export class Fleet {
   /** What follows every call. Its cost does not grow with the fleet. */
   #settle(): void {
     const { containers, scaling, placement, meter } = this.#parts;
-    placement.serveQueue();
+    placement.serveOpen();
     scaling.sizing.observeDemand();
     meter.observe(containers.totals.work, placement.queueLength);
     scaling.grow();
@@ -147,8 +181,9 @@ export class Fleet {
   #reviewHealth(): void {
     const { containers, health, rollout, scaling, placement } = this.#parts;
     const { heartbeat } = health;
+    const isCandidate = rollout.isCandidate.bind(rollout);
     for (const container of containers.all()) {
-      const finding = health.review(container, heartbeat, rollout.isCandidate(container));
+      const finding = health.review(container, heartbeat, isCandidate);
       if (finding?.type === "removed") placement.forgetContainer(container);
       if (finding?.type !== "ejected") continue;
       scaling.decide("replace", `ejected ${container.id}: ${finding.message}`);

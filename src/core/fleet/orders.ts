@@ -9,7 +9,7 @@ export function ordersFor(
   { context, containers, rollout, placement }: Parts,
   container: TrackedContainer | undefined,
 ): Orders {
-  const { settings } = context;
+  const { values: settings, sources } = context.configuration;
   const isUnstarted = container?.record.state === "starting" && container.report === undefined;
   return {
     seq: context.sequence.next(),
@@ -23,12 +23,16 @@ export function ordersFor(
       socketIdleTimeout: settings.socketIdleTimeout,
       sessionOverflow: settings.sessionOverflow,
       sessionDrainTimeout: settings.sessionDrainTimeout,
+      responseHeaderTimeout: settings.responseHeaderTimeout,
+      unresponsiveTimeout:
+        sources.unresponsiveTimeout === "default" ? undefined : settings.unresponsiveTimeout,
     },
     start: isUnstarted ? rollout.versions.find(container.record.version) : undefined,
     startBy: (container?.record.createdAt ?? 0) + START_ORDER_LIFETIME,
     acknowledged: container?.report?.seq ?? 0,
     reportDelay: containers.reportDelay,
     queueing: placement.isWaitingFor(container),
+    released: (container?.record.isReleased && container.record.owner) || undefined,
     forgotten: container === undefined,
   };
 }

@@ -1,6 +1,7 @@
 // The fleet's four parts. Each is the only writer of its state, and knows only the parts that come before it.
 import { Containers } from "./containers/containers.ts";
 import { HealthMonitor } from "./containers/health.ts";
+import { OutageDetector } from "./containers/outage.ts";
 import type { FleetContext } from "./context.ts";
 import { Meter } from "./meter.ts";
 import { ordersFor } from "./orders.ts";
@@ -14,6 +15,7 @@ export interface Parts {
   readonly context: FleetContext;
   readonly containers: Containers;
   readonly health: HealthMonitor;
+  readonly outage: OutageDetector;
   readonly rollout: Rollout;
   readonly scaling: Scaling;
   readonly placement: Placement;
@@ -30,12 +32,13 @@ export function createParts(context: FleetContext, stored: StoredFleet): Parts {
   // Placement fills and empties the queue. Scaling only reads how many slots it needs.
   const queue = new Queue();
   const scaling = new Scaling(context, containers, rollout, queue);
-  const placement = new Placement(context, containers, scaling.sizing, queue, stored.sessions);
+  const placement = new Placement(context, containers, scaling, queue, stored.sessions);
   const health = new HealthMonitor(context, containers);
   const parts: Parts = {
     context,
     containers,
     health,
+    outage: new OutageDetector(context, containers),
     rollout,
     scaling,
     placement,

@@ -22,7 +22,11 @@ export interface ContainerRecord {
   version: string;
   /** In `session` mode, the one session that it will ever serve. */
   owner: string | null;
+  /** Whether the owner's session was released, so that the container admits it no more. */
+  isReleased?: boolean;
   drainCause: DrainCause | null;
+  /** When it was taken out of routing. Older releases did not store it. */
+  drainingSince?: number | undefined;
   /** Whether its connections are to be cut. */
   forced: boolean;
 }
@@ -70,6 +74,8 @@ export type FleetEffect =
   /** Send the orders, and pass the report that comes back to `receive`. A failed call needs no handling. */
   | { type: "orders"; container: string; orders: Orders }
   | { type: "placement"; waiter: number; placement: Placement }
+  /** Take the waiter out of the queue, and have its caller ask again. One that has left will not. */
+  | { type: "recall"; waiter: number }
   | { type: "event"; event: FleetEvent }
   | { type: "sample"; sample: HistorySample };
 

@@ -1,5 +1,6 @@
 // Takes in what a container's Durable Object says about itself, and tells each part what concerns it.
 import type { Exit, Report } from "../messages.ts";
+import { judgeExit } from "./containers/exits.ts";
 import type { TrackedContainer } from "./containers/tracked-container.ts";
 import type { Parts } from "./parts.ts";
 
@@ -19,7 +20,7 @@ export function applyReport(parts: Parts, report: Report): boolean {
   const { phase, exit } = report;
   const { state } = container.record;
   // An exit is judged as soon as it is announced, or the replacement would start before the backoff or the halt.
-  if (exit && state !== "stopping") judgeExit(parts, container, exit);
+  if (exit && state !== "stopping") noteExit(parts, container, exit);
   if (phase === "stopped" && exit) {
     placement.forgetContainer(container);
     containers.remove(container, exit.message, exit.code ?? undefined);
@@ -61,11 +62,12 @@ function takeFigures(
     });
 }
 
-function judgeExit({ containers, rollout }: Parts, container: TrackedContainer, exit: Exit): void {
-  const { drainCause, state } = container.record;
-  if (exit.cause === "stopped" || drainCause !== null) return;
-  // Without a backoff, a Durable Object that resets during every start would get new containers without end.
-  if (exit.cause !== "vanished" || state === "starting") containers.noteFailure(container, exit);
-  if (exit.cause !== "refused" && exit.cause !== "vanished")
+function noteExit({ context, containers, rollout }: Parts, container: TrackedContainer, exit: Exit): void {
+  const verdict = judgeExit(container, exit, context.now);
+  if (verdict === "finished") rollout.noteFinished(container);
+  if (verdict === "finished" || verdict === "expected") return;
+  containers.noteFailure(container, exit);
+  // An app that again and again exits before it has done anything is broken, even if it exits with 0.
+  if (verdict === "crashed" || (exit.code === 0 && !exit.byPlatform && containers.backoff?.crashLoop))
     rollout.noteFailure(container, exit.message, exit.code);
 }

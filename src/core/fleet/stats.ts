@@ -22,6 +22,8 @@ export function statsOf(parts: Parts): CoreStats {
   const { configuration, now } = context;
   const { sizing } = scaling;
   const { target: version, workerVersion } = rollout.versions;
+  const { problem: outage } = parts.outage;
+  const problems = outage ? [outage, ...configuration.problems] : configuration.problems;
   const size = sizing.size();
   const all = containers.all();
   const ready = all.filter((container) => container.record.state === "ready");
@@ -58,8 +60,8 @@ export function statsOf(parts: Parts): CoreStats {
     sources: configuration.sources,
     schedulingPolicy: version && (version.launch.image === undefined ? "default" : "durable_object"),
     maxInstances: context.deployment.maxInstances ?? null,
-    warnings: configuration.problems.map(({ message }) => message),
-    problems: configuration.problems,
+    warnings: problems.map(({ message }) => message),
+    problems,
     hold: sizing.hold,
     schedules: sizing.schedules,
     lastDecision: scaling.lastDecision,

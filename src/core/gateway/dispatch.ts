@@ -27,6 +27,7 @@ export interface Affinity {
   wantsCookie?: boolean | undefined;
   isWebSocket?: boolean | undefined;
   isPreflight?: boolean | undefined;
+  isWrite?: boolean | undefined;
 }
 
 export type Step =
@@ -53,7 +54,7 @@ export class Dispatch {
   readonly #sessions: string[];
   readonly #began: number;
   #container = "";
-  #hasHadTicket = false;
+  #hasWaited = false;
   #refusals = 0;
 
   constructor(routes: Routes, affinity: Affinity, now: number) {
@@ -74,10 +75,15 @@ export class Dispatch {
     return cached === undefined ? this.#place(null, now) : this.#send(cached, undefined);
   }
 
-  placed(placement: Placement, now: number): Step {
+  /** Null means that the coordinator no longer has the request in its queue, and wants to be asked again. */
+  placed(placement: Placement | null, now: number): Step {
+    if (placement === null) {
+      this.#hasWaited = true;
+      return this.#place(null, now);
+    }
     if ("container" in placement) {
       if (placement.routes) this.#routes.share(placement.routes, now);
-      this.#hasHadTicket = true;
+      this.#hasWaited = true;
       return this.#send(placement.container, placement.ticket);
     }
     if (placement.rejected !== "session_unknown") return { type: "reject", rejection: placement };
@@ -107,11 +113,12 @@ export class Dispatch {
 
   #send(container: string, ticket: Ticket | undefined): Step {
     const [session] = this.#sessions;
-    const { cookie, wantsCookie } = this.#affinity;
+    const { cookie, wantsCookie, isWrite } = this.#affinity;
     const pass: Pass = { session, ticket, sticky: this.#sticky };
     if (cookie && cookie.key === session && cookie.container === container)
       pass.cookieIssuedAt = cookie.issuedAt;
     if (wantsCookie && session === undefined) pass.getsCookie = true;
+    if (isWrite && session !== undefined) pass.isWrite = true;
     this.#container = container;
     return { type: "send", container, pass };
   }
@@ -119,7 +126,7 @@ export class Dispatch {
   #place(refusal: Report | null, now: number): Step {
     const request = {
       session: this.#sessions[0],
-      waited: this.#hasHadTicket ? now - this.#began : 0,
+      waited: this.#hasWaited ? now - this.#began : 0,
       isPreflight: this.#affinity.isPreflight,
     };
     const pause = this.#refusals > 2 ? (this.#refusals - 1) * PAUSE_PER_REFUSAL : 0;

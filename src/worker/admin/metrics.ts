@@ -55,6 +55,7 @@ const METRICS: Metric[] = [
   ["start_duration_seconds", "gauge", "How long starts have recently taken.", (s) => seconds(s.startTime)],
   ["crash_loop", "gauge", "1 while containers keep crashing.", (s) => Number(s.trouble?.crashLoop ?? false)],
   ["starts_refused", "gauge", "1 while the platform refuses starts.", (s) => Number(s.trouble?.kind === "capacity")],
+  ["shared_outage", "gauge", "1 while most containers fail their probes together.", (s) => Number(s.problems?.some(({ code }) => code === "shared_outage") ?? false)],
   ["rollout_outdated_containers", "gauge", "Containers that a rollout has yet to replace.", (s) => s.rollout?.outdated ?? 0],
   ["rollout_halted", "gauge", "1 while a rollout is halted.", (s) => Number(s.rollout?.phase === "halted")],
   ["last_tick_age_seconds", "gauge", "Time since the coordinator last looked over the fleet.", (s) => seconds(s.lastTickAge)],

@@ -30,6 +30,7 @@ function livenessOf(options: LivenessOptions): Liveness {
     interval: read("liveness.interval", SPAN, interval),
     timeout: read("liveness.timeout", SPAN, timeout),
     failures: read("liveness.failures", count(2, 1000), failures),
+    isLimitChosen: options.failures !== undefined,
   };
 }
 

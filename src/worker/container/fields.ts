@@ -24,7 +24,7 @@ export interface LivenessOptions {
   interval?: number | string;
   /** Default: 3s. */
   timeout?: number | string;
-  /** Misses in a row after which the container is replaced. Default: 4. */
+  /** Misses in a row after which the fleet gives up on the container. `UNRESPONSIVE_TIMEOUT` beats it, if that is set. */
   failures?: number;
 }
 

@@ -24,6 +24,11 @@ import { type ScheduledTask, Tasks } from "./tasks.ts";
 const ALARM_INTERVAL = MINUTE;
 const REPORT_TIMEOUT = 5 * SECOND;
 const QUIET_BEFORE_RESTART = 2 * SECOND;
+const UNSEEN_EXIT: Exit = {
+  cause: "crashed",
+  code: null,
+  message: "it has stopped, and the platform did not say why",
+};
 const STATUSES = { starting: "running", ready: "healthy", stopping: "stopping", stopped: "stopped" } as const;
 
 /** Runs the core's `ContainerSupervisor` in a Durable Object: gives it the time, stores its record, and acts for it. */
@@ -45,6 +50,8 @@ export class ContainerHost {
   /** There is none before the first orders, nor after the storage is erased. */
   #supervisor: ContainerSupervisor | undefined;
   #definition: Definition | undefined;
+  /** Whether the container was not running at the last probe. */
+  #wasMissing = false;
   #stored: StoredContainer | undefined;
   #phase: SupervisorRecord["phase"] | undefined;
 
@@ -205,8 +212,12 @@ export class ContainerHost {
   }
 
   async #probe(): Promise<void> {
+    const wasRunning = this.runtime.isRunning;
     const outcome = await probeLiveness(this.contract, (port) => this.runtime.client(port));
     this.use((supervisor, now) => supervisor.probed(outcome, now));
+    // By now `monitor` has had time to say how it ended.
+    if (!wasRunning && this.#wasMissing) this.use((supervisor, now) => supervisor.exited(UNSEEN_EXIT, now));
+    this.#wasMissing = !wasRunning;
   }
 
   async #send(report: Report): Promise<void> {

@@ -1,5 +1,5 @@
 // The way into a container. The gateway's requests need a pass, and the Worker's own code needs none.
-import type { Connection } from "../../core/container/load-tracker.ts";
+import type { Connection, CutReason } from "../../core/container/load-tracker.ts";
 import type { Pass } from "../../core/messages.ts";
 import { CONTAINER_HEADER } from "../../protocol/admin.ts";
 import { SECOND } from "../../protocol/duration.ts";
@@ -7,7 +7,14 @@ import { messageOf } from "../../protocol/errors.ts";
 import { sealOf } from "../bindings.ts";
 import { headersFromWorker } from "../routing/headers.ts";
 import { failure, NoContainerError } from "../routing/rejection.ts";
-import { ENVELOPE_HEADER, type Envelope, isUpgrade, REFUSAL_HEADER, type Refusal } from "../wire.ts";
+import {
+  BORROWER_HEADER,
+  ENVELOPE_HEADER,
+  type Envelope,
+  isUpgrade,
+  REFUSAL_HEADER,
+  type Refusal,
+} from "../wire.ts";
 import { readPort } from "./contract.ts";
 import type { ContainerHost } from "./host.ts";
 import { Exchange } from "./http/exchange.ts";
@@ -19,6 +26,11 @@ import { Slot } from "./slot.ts";
 const RESERVATION_LIFETIME = 5 * SECOND;
 /** How long after a refused connection the container's exit may become known. */
 const EXIT_NOTICE = SECOND / 4;
+
+const TIME_LIMITS: Partial<Record<CutReason, string>> = {
+  idle: "STREAM_IDLE_TIMEOUT",
+  late: "RESPONSE_HEADER_TIMEOUT",
+};
 
 interface Attempt {
   slot: Slot;
@@ -48,9 +60,7 @@ export class Ingress {
   }
 
   lend(pass: Pass): Refusal | null {
-    const slot = this.#admit(pass, "work");
-    if (slot === undefined) return this.#refusal();
-    slot.release();
+    if (!this.#host.use((supervisor, now) => supervisor.connections.lend(pass, now))) return this.#refusal();
     this.#host.isLent = true;
     return null;
   }
@@ -70,7 +80,7 @@ export class Ingress {
     const envelope = this.#open(request.headers.get(ENVELOPE_HEADER));
     const port = chosenPort === undefined ? (envelope?.port ?? contract.port) : readPort(chosenPort);
     const kind = isUpgrade(request) ? "websocket" : "http";
-    const slot = envelope?.hold ? this.#takeReserved(envelope.hold) : this.#admit(envelope, kind);
+    const slot = envelope?.hold ? this.#takeReserved(envelope.hold) : this.#admit(envelope, kind, request);
     if (slot === undefined || slot.cutBecause)
       return envelope ? this.#refuse() : this.#notRunning().toResponse();
 
@@ -99,8 +109,9 @@ export class Ingress {
     const headers = { [CONTAINER_HEADER]: fields.containerId };
     // What a client does must not count against the container.
     if (exchange.isAbandoned) return failure(400, "request_aborted", "The request ended early.", headers);
-    if (exchange.awaitsClient && slot.cutBecause === "idle")
-      return failure(400, "request_aborted", "The upload stalled for STREAM_IDLE_TIMEOUT.", headers);
+    const limit = slot.cutBecause && TIME_LIMITS[slot.cutBecause];
+    if (exchange.awaitsClient && limit)
+      return failure(400, "request_aborted", `The upload stalled for ${limit}.`, headers);
     if (envelope && isUndelivered(error)) {
       if (runtime.isRunning) await scheduler.wait(EXIT_NOTICE);
       if (!runtime.isRunning) return this.#refuse();
@@ -115,8 +126,8 @@ export class Ingress {
         cause: messageOf(error),
       });
     }
-    return slot.cutBecause === "idle"
-      ? failure(504, "container_timeout", "The app sent nothing within STREAM_IDLE_TIMEOUT.", headers)
+    return limit
+      ? failure(504, "container_timeout", `The app sent nothing within ${limit}.`, headers)
       : failure(502, "container_failed", publicCause(error), headers);
   }
 
@@ -127,10 +138,14 @@ export class Ingress {
     return header.includes(this.#seal) ? JSON.parse(header) : undefined;
   }
 
-  #admit(pass: Pass | undefined, kind: Connection["kind"]): Slot | undefined {
+  #admit(pass: Pass | undefined, kind: Connection["kind"], request?: Request): Slot | undefined {
+    const borrower = pass ? undefined : this.#open(request?.headers.get(BORROWER_HEADER) ?? null)?.session;
     const connection = this.#host.use((supervisor, now) =>
-      pass ? supervisor.connections.admit(pass, kind, now) : supervisor.connections.enter(kind, now),
+      pass
+        ? supervisor.connections.admit(pass, kind, now)
+        : supervisor.connections.enter(kind, now, borrower),
     );
+    if (connection && request) connection.address = request.headers.get("cf-connecting-ip") ?? undefined;
     return connection && new Slot(this.#host, connection);
   }
 

@@ -7,6 +7,9 @@ import { type Contract, declaredLength, type ProbeAnswer } from "../wire.ts";
 import type { AppClient } from "./http/client.ts";
 
 export const JOBS_HEADER = "x-fleet-jobs";
+/** In a 202, the id of the job that it starts. In a probe's answer, the ids of all that run. */
+export const JOB_HEADER = "x-fleet-job";
+export const JOB_IDS_HEADER = "x-fleet-job-ids";
 const JOBS = count(0, 1_000_000);
 const LONGEST_JOBS_BODY = 16 * 1024;
 const PATH_TIMEOUT = 10 * SECOND;
@@ -61,18 +64,28 @@ export async function probeLiveness(
   try {
     const response = await get(port(target.port), probe, signal);
     const jobs = await jobsIn(response);
-    if (response.ok || !target.needsSuccess) return { ok: true, jobs };
-    return { ok: false, failure: "status", message: `GET ${probe.path} answered ${response.status}` };
+    if (response.ok || !target.needsSuccess) return { ok: true, ...jobs };
+    return {
+      ok: false,
+      failure: "status",
+      message: `GET ${probe.path} answered ${response.status}`,
+      ...jobs,
+    };
   } catch (error) {
     const message = signal.aborted ? `GET ${probe.path} timed out` : messageOf(error);
     return { ok: false, failure: signal.aborted ? "timeout" : "connection", message };
   }
 }
 
-/** From the `x-fleet-jobs` header, else from a short body such as `{"jobs": 2}`. */
-async function jobsIn(response: Response): Promise<number> {
+/** From the headers, else from a short body such as `{"jobs": 2}`. */
+async function jobsIn(response: Response): Promise<Pick<ProbeOutcome, "jobs" | "jobIds">> {
   const { headers } = response;
-  const stated = JOBS.read(headers.get(JOBS_HEADER), false);
+  const jobIds = headers
+    .get(JOB_IDS_HEADER)
+    ?.split(",")
+    .map((id) => id.trim())
+    .filter(Boolean);
+  const stated = JOBS.read(headers.get(JOBS_HEADER), false) ?? jobIds?.length;
   const length = declaredLength(headers);
   // Anything else of unknown length may be a stream that never ends.
   const isShort =
@@ -81,13 +94,13 @@ async function jobsIn(response: Response): Promise<number> {
       : length <= LONGEST_JOBS_BODY;
   if (stated !== undefined || !isShort) {
     await response.body?.cancel();
-    return stated ?? 0;
+    return { jobs: stated, jobIds };
   }
   const body = await new Response(response.body).text();
   try {
-    return JOBS.read(JSON.parse(body).jobs, false) ?? 0;
+    return { jobs: JOBS.read(JSON.parse(body).jobs, false) };
   } catch {
-    return 0;
+    return {};
   }
 }
 

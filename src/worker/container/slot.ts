@@ -1,5 +1,5 @@
+import type { Answer } from "../../core/container/failures.ts";
 import type { Connection, CutReason } from "../../core/container/load-tracker.ts";
-import type { Answer } from "../../core/container/reporter.ts";
 import type { ContainerHost } from "./host.ts";
 
 /** One admitted connection, from the side of the code that carries it. */
@@ -26,10 +26,10 @@ export class Slot {
   }
 
   /** What the object's own code asks of an app that is still starting is no part of its traffic. */
-  answered(answer: Answer): void {
+  answered(answer: Answer, jobId?: string): void {
     this.#host.use((supervisor, now) => {
       if (supervisor.record.phase !== "starting")
-        supervisor.connections.answered(this.#connection, answer, now - this.#openedAt, now);
+        supervisor.connections.answered(this.#connection, answer, now - this.#openedAt, now, jobId);
     });
   }
 

@@ -5,7 +5,7 @@ import { FleetError, type Outcome, quote, toOutcome } from "../../protocol/error
 import { type Env, workerVersionOf } from "../bindings.ts";
 import { restartIfBehind } from "../code-update.ts";
 import { definitionOf } from "../definition.ts";
-import type { Caller, CoordinatorApi, PlaceAnswer, PlaceRequest } from "../wire.ts";
+import type { Caller, Cancellation, CoordinatorApi, PlaceAnswer, PlaceRequest } from "../wire.ts";
 import { ADMIN_HANDLERS } from "./admin.ts";
 import { CoordinatorHost } from "./host.ts";
 
@@ -36,6 +36,10 @@ export class FleetCoordinator extends DurableObject<unknown> implements Coordina
 
   collect(caller: Caller, waiter: string): Promise<Outcome<Placement | null>> {
     return this.#serve(caller, (host) => host.waiters.collect(waiter));
+  }
+
+  cancel(caller: Caller, cancellation: Cancellation): Promise<Outcome<void>> {
+    return this.#serve(caller, (host) => host.cancel(cancellation));
   }
 
   release(caller: Caller, session: string): Promise<Outcome<boolean>> {

@@ -8,7 +8,7 @@ import type { Problem } from "../../protocol/stats.ts";
 import { containerOf, type Env, workerVersionOf } from "../bindings.ts";
 import type { Definition } from "../definition.ts";
 import { Waker, withTimeout } from "../timing.ts";
-import type { PlaceAnswer, PlaceRequest } from "../wire.ts";
+import type { Cancellation, PlaceAnswer, PlaceRequest } from "../wire.ts";
 import { ChangeNotifier } from "./change-notifier.ts";
 import { DeployUnderWayError, deploymentOf, describeVersion } from "./deployment.ts";
 import { EventLog } from "./event-log.ts";
@@ -105,6 +105,14 @@ export class CoordinatorHost {
     return numbers.map((number) => this.waiters.answer(number));
   }
 
+  cancel(cancellation: Cancellation): void {
+    const given = "waiter" in cancellation ? this.waiters.cancel(cancellation.waiter) : cancellation;
+    this.change((fleet, now) => {
+      if (typeof given === "number") fleet.cancel(given, now);
+      else if (given && "ticket" in given) fleet.cancelTicket(given.container, given.ticket.id, now);
+    });
+  }
+
   /** Waits until the container knows, or it could still let the session's next request in. */
   async release(session: string): Promise<boolean> {
     const wasKnown = this.change((fleet, now) => fleet.release(session, now));
@@ -134,6 +142,9 @@ export class CoordinatorHost {
         return;
       case "placement":
         this.waiters.settle(effect.waiter, effect.placement);
+        return;
+      case "recall":
+        this.waiters.settle(effect.waiter, null);
         return;
       case "sample":
         this.history.add(effect.sample);

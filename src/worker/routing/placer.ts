@@ -2,12 +2,12 @@ import { waitUntil } from "cloudflare:workers";
 import type { Placement } from "../../core/messages.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import { FleetError, messageOf } from "../../protocol/errors.ts";
-import type { Env } from "../bindings.ts";
+import { coordinatorOf, type Env, workerVersionOf } from "../bindings.ts";
 import type { Definition } from "../definition.ts";
 import { withTimeout } from "../timing.ts";
-import type { PlaceAnswer, PlaceRequest } from "../wire.ts";
+import type { Cancellation, PlaceAnswer, PlaceRequest } from "../wire.ts";
 import { callCoordinator } from "./coordinator-calls.ts";
-import { NoContainerError } from "./rejection.ts";
+import { NoContainerError, requestAborted } from "./rejection.ts";
 
 const GATHER_TIME = 1;
 const LARGEST_BATCH = 100;
@@ -27,33 +27,54 @@ export class Placer {
     this.#definition = definition;
   }
 
-  /** Waits in the fleet's queue if need be. */
-  place(env: Env, request: PlaceRequest): Promise<Placement> {
-    return this.#ask(env, request).catch((error: unknown) => {
-      if (error instanceof FleetError && error.code === "invalid_config") throw error;
-      console.error({
-        fleet: this.#definition.name,
-        message: "A request could not be placed.",
-        cause: messageOf(error),
-      });
-      throw new NoContainerError(
-        "coordinator_unavailable",
-        "The fleet cannot place requests just now.",
-        SECOND,
-      );
-    });
+  /**
+   * Waits in the fleet's queue if need be. Null means that the request must ask again. If the signal aborts, the
+   * request gives up its place or its slot, and this throws.
+   */
+  async place(env: Env, request: PlaceRequest, signal: AbortSignal | undefined): Promise<Placement | null> {
+    let answer: PlaceAnswer | null = null;
+    try {
+      answer = await this.#join(env, request);
+      if ("waiter" in answer) answer = await this.#collect(env, answer.waiter, signal);
+    } catch (error) {
+      if (!signal?.aborted) throw this.#explain(error);
+    }
+    if (!signal?.aborted) return answer as Placement | null;
+    if (answer && !("rejected" in answer)) this.#cancel(env, answer);
+    throw requestAborted();
   }
 
-  async #ask(env: Env, request: PlaceRequest): Promise<Placement> {
-    const since = Date.now() - (request.waited ?? 0);
-    for (let asked = request; ; asked = { ...request, refusal: null, waited: Date.now() - since }) {
-      const answer = await this.#join(env, asked);
-      if (!("waiter" in answer)) return answer;
-      const placement = await callCoordinator(env, this.#definition, (coordinator, caller) =>
-        coordinator.collect(caller, answer.waiter),
-      );
-      if (placement !== null) return placement;
-    }
+  /** A signal cannot cross RPC, so the call itself goes on until `#cancel` ends it. */
+  #collect(env: Env, waiter: string, signal: AbortSignal | undefined): Promise<Placement | null> {
+    signal?.throwIfAborted();
+    const { promise, resolve, reject } = Promise.withResolvers<Placement | null>();
+    signal?.addEventListener("abort", reject);
+    callCoordinator(env, this.#definition, (coordinator, caller) => coordinator.collect(caller, waiter)).then(
+      resolve,
+      reject,
+    );
+    return promise.finally(() => signal?.removeEventListener("abort", reject));
+  }
+
+  /** If this fails, as with a coordinator on an older release, the slot comes back by itself a little later. */
+  #cancel(env: Env, answer: Cancellation): void {
+    const caller = { workerVersion: workerVersionOf(env) };
+    waitUntil(
+      coordinatorOf(env, this.#definition)
+        .cancel(caller, answer)
+        .catch(() => {}),
+    );
+  }
+
+  #explain(error: unknown): unknown {
+    if (error instanceof FleetError && error.code === "invalid_config") return error;
+    const { name: fleet } = this.#definition;
+    console.error({ fleet, message: "A request could not be placed.", cause: messageOf(error) });
+    return new NoContainerError(
+      "coordinator_unavailable",
+      "The fleet cannot place requests just now.",
+      SECOND,
+    );
   }
 
   async #join(env: Env, request: PlaceRequest): Promise<PlaceAnswer> {

@@ -5,7 +5,7 @@ import { SECOND } from "../../protocol/duration.ts";
 import { messageOf } from "../../protocol/errors.ts";
 
 export type NoContainerCode =
-  RejectionCode | "session_invalid" | "coordinator_unavailable" | "container_lost";
+  RejectionCode | "session_invalid" | "request_aborted" | "coordinator_unavailable" | "container_lost";
 
 /** A request got no container. The app has not seen it. */
 export class NoContainerError extends Error {
@@ -26,6 +26,10 @@ export class NoContainerError extends Error {
     if (retryAfter === undefined) return failure(400, code, message);
     return failure(503, code, message, { "retry-after": String(Math.ceil(retryAfter / SECOND)) });
   }
+}
+
+export function requestAborted(): NoContainerError {
+  return new NoContainerError("request_aborted", "The request ended early.");
 }
 
 export function failure(

@@ -16,8 +16,13 @@ export async function sessionOf(
 
 /** An empty id is none. */
 export function checkedSession(id: string | null | undefined): string | undefined {
-  // Half a surrogate pair would come back from storage as another id.
-  const session = String(id ?? "").toWellFormed();
+  const session = String(id ?? "");
+  // Bytes that are not UTF-8 all decode to U+FFFD, and so does half a surrogate pair in storage.
+  if (session.toWellFormed().includes("\ufffd")) {
+    const message =
+      "The session id is not valid UTF-8, so it cannot be told apart from others. Encode it as UTF-8.";
+    throw new NoContainerError("session_invalid", message);
+  }
   if (session.length <= LIMITS.sessionIdLength) return escapeSessionId(session) || undefined;
   throw new NoContainerError(
     "session_invalid",

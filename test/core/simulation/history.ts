@@ -1,5 +1,6 @@
 // What can happen to a fleet, as data that fast-check generates and shrinks.
 import * as fc from "fast-check";
+import { TRIALS } from "./progress.ts";
 
 const between = (min: number, max: number) => fc.integer({ min, max });
 const oneOf = fc.constantFrom;
@@ -21,6 +22,10 @@ const scalable = {
   stopGrace: oneOf(0, 3000),
   streamIdleTimeout: oneOf(0, 5000),
   socketIdleTimeout: oneOf(0, 0, 0, 8000),
+  responseHeaderTimeout: oneOf(0, 0, 0, 2000),
+  unresponsiveTimeout: oneOf(10_000, 10_000, 25_000),
+  drainTimeout: oneOf(0, 0, 0, 0, 8000),
+  maxContainerAge: oneOf(0, 0, 0, 0, 0, 20_000),
   sessionOverflow: oneOf(2, 2, 1, 3),
   sessionDrainTimeout: oneOf(0, 6000, 60_000),
 };
@@ -53,6 +58,17 @@ const ACTIONS = {
     },
   ],
   preflight: [1, {}],
+  crowd: [
+    1,
+    {
+      session,
+      leaving: oneOf("aborts", "vanishes", "unnoticed"),
+      retries: between(0, 1),
+      patience: oneOf(300, 3000),
+    },
+  ],
+  overlappingJobs: [1, {}],
+  abort: [2, { which }],
   leave: [8, { which }],
   receiveByte: [1, { which }],
   finishJob: [2, { which }],
@@ -70,9 +86,11 @@ const ACTIONS = {
   coordinatorAway: [1, { duration: oneOf(1000, 20_000) }],
   restartObject: [2, { which }],
   cutOff: [1, { which, duration: oneOf(4000, 25_000) }],
-  crash: [2, { which }],
+  crash: [2, { which, code: oneOf(1, 1, 0, 0, 143, null), byPlatform: oneOf(false, false, true) }],
+  turnUnready: [1, { which, duration: oneOf(8000, 40_000) }],
+  outage: [1, { duration: oneOf(8000, 18_000) }],
   hang: [2, { which, duration: oneOf(4000, 8000, 30_000) }],
-  failRequests: [1, { which, how: oneOf("500", "never") }],
+  failRequests: [1, { which, how: oneOf("500", "never", "hangs") }],
   refuseStarts: [1, { capacity: oneOf(0, 2, 99) }],
   slowStarts: [1, { startTime: oneOf(300, 3500, 20_000) }],
 } as const;
@@ -100,6 +118,9 @@ export const history = fc.record(
     seed: fc.noShrink(fc.integer()),
     vars: fc.record({ routingMode, ...scalable }, { noNullPrototype: true }),
     maxInstances: oneOf(undefined, undefined, 2, 5),
+    listsJobs: fc.boolean(),
+    // Half of the histories do without a trial, which takes as long as the rest of one.
+    trial: fc.oneof(fc.constant("none" as const), oneOf(...(Object.keys(TRIALS) as (keyof typeof TRIALS)[]))),
     skew: oneOf(0, 800),
     weather,
     actions: fc.array(action, { maxLength: 50, size: "max" }),

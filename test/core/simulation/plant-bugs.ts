@@ -45,7 +45,12 @@ const BUGS = [
     " || isStickyKey(session.id))",
     ")",
   ],
-  ["a probe overlooks a job accepted meanwhile", "container/probes.ts", " + this.#acceptedSince", ""],
+  [
+    "a probe overlooks a job accepted meanwhile",
+    "container/probes.ts",
+    "acceptedSince: this.#acceptedSince",
+    "acceptedSince: 0",
+  ],
   ["a late report is believed", "fleet/reports.ts", "report.seq <= (container.report?.seq ?? 0)", "false"],
   [
     "a restart forgets tickets in flight",
@@ -62,6 +67,67 @@ const BUGS = [
     "Infinity",
   ],
   ["a container's record is not stored", "fleet/containers/containers.ts", "this.#save(entry, {});", ""],
+  [
+    "a full queue serves its oldest requests first",
+    "fleet/placement/queue-policy.ts",
+    "this.#queue.isStanding &&",
+    "false &&",
+  ],
+  [
+    "a caller that vanished keeps its slot for five seconds",
+    "fleet/containers/containers.ts",
+    "RESERVATION_TIME = SECOND",
+    "RESERVATION_TIME = TICKET_LIFETIME",
+  ],
+  [
+    "a request that a later start would serve is turned away",
+    "fleet/placement/queue-policy.ts",
+    " + this.#scaling.plannedStarts",
+    "",
+  ],
+  ["an app that answers 503 counts as dead", "container/probes.ts", '!ok && failure !== "status"', "!ok"],
+  [
+    "a silent app is destroyed after four probes",
+    "container/probes.ts",
+    "timeout === undefined && isLimitChosen",
+    "true",
+  ],
+  [
+    "a fault that all share gets them replaced",
+    "fleet/containers/outage.ts",
+    "isShared && unhealthy > 0",
+    "false",
+  ],
+  [
+    "a pause in shared mode swaps the container",
+    "fleet/containers/registry.ts",
+    ' || settings.routingMode === "shared"',
+    "",
+  ],
+  [
+    "a container whose requests hang stays",
+    "fleet/containers/outliers.ts",
+    "stalled && hangsAlone",
+    "false && hangsAlone",
+  ],
+  [
+    "one client's errors eject a container",
+    "fleet/containers/outliers.ts",
+    "failing.clients?.distinct ?? ",
+    "",
+  ],
+  [
+    "exit code 0 counts as a crash",
+    "fleet/containers/exits.ts",
+    "if (code !== 0) return",
+    "if (true) return",
+  ],
+  [
+    "overlapping jobs keep their sessions for ever",
+    "container/connections.ts",
+    "isDraining && pass.isWrite",
+    "false",
+  ],
 ];
 
 const root = join(import.meta.dirname, "../../..");

@@ -2,11 +2,13 @@ import * as fc from "fast-check";
 import { MINUTE, SECOND } from "../../../src/protocol/duration.ts";
 import { FleetError } from "../../../src/protocol/errors.ts";
 import type { SettingsInput } from "../../../src/protocol/settings.ts";
+import { sendCrowd, sendJobs } from "../world/crowd.ts";
 import { must } from "../world/invariants.ts";
 import { checkForLeaks, eventually, miscount, shortfall, stopFaults } from "../world/rest.ts";
 import { StickyUser } from "../world/sticky.ts";
 import { World } from "../world/world.ts";
 import { type Arguments, type History, history } from "./history.ts";
+import { TRIALS } from "./progress.ts";
 
 type Watcher = (world: World) => void;
 
@@ -56,6 +58,13 @@ const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) =>
     request(6);
   },
   preflight: (world) => world.send(undefined, "request", 0, { isPreflight: true }),
+  crowd: (world, options) =>
+    sendCrowd(world, { ...options, perSecond: 8, duration: 2500, work: 600 }, () => ended.has(world)),
+  overlappingJobs(world) {
+    const until = world.now + 12_000;
+    sendJobs(world, ["a", "b", "c"], 2000, 4500, () => ended.has(world) || world.now > until);
+  },
+  abort: (world, { which }) => pick(world.clients, which)?.abort(),
   leave: (world, { which }) => pick(world.clients, which)?.close(),
   receiveByte: (world, { which }) => pick(world.clients, which)?.receiveByte(),
   finishJob: onProcess((world, id) => world.finishJobs(id, 1)),
@@ -91,7 +100,16 @@ const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) =>
     network.cutOff.add(id);
     clock.after(duration, () => network.cutOff.delete(id));
   },
-  crash: onProcess((world, id) => world.platform.exit(id, 1)),
+  crash: onProcess((world, id, { code, byPlatform }) => world.platform.exit(id, code, byPlatform)),
+  turnUnready: onProcess((world, id, { duration }) => {
+    const process = world.platform.running.get(id) as object;
+    Object.assign(process, { isUnready: true });
+    world.clock.after(duration, () => Object.assign(process, { isUnready: false }));
+  }),
+  outage(world, { duration }) {
+    world.platform.isDatabaseDown = true;
+    later(world, duration, () => Object.assign(world.platform, { isDatabaseDown: false }));
+  },
   hang: onProcess((world, id, { duration }) => {
     const process = world.platform.running.get(id) as object;
     Object.assign(process, { isFrozen: true });
@@ -99,16 +117,20 @@ const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) =>
   }),
   failRequests: onProcess((world, id, { how }) => {
     Object.assign(world.platform.running.get(id) as object, { answers: how });
-    for (let n = 0; n < 6; n++) later(world, n * 40, () => world.send("f", "request"));
+    for (let n = 0; n < 6; n++) later(world, n * 40, () => world.send("def"[n % 3], "request"));
   }),
   refuseStarts: (world, { capacity }) => Object.assign(world.platform, { capacity }),
   slowStarts: (world, { startTime }) => Object.assign(world.platform, { startTime }),
 };
 
 /** Throws at the first broken invariant, or if the fleet does not recover. */
-export function play({ seed, vars, maxInstances, skew, weather, actions }: History, begun?: Watcher) {
+export function play(
+  { seed, vars, maxInstances, skew, weather, listsJobs, trial, actions }: History,
+  begun?: Watcher,
+) {
   const world = new World(vars, { seed, maxInstances, skew });
   begun?.(world);
+  world.platform.listsJobs = listsJobs;
   world.deploy("v1");
   world.run(1200);
   world.network.weather = weather;
@@ -124,6 +146,7 @@ export function play({ seed, vars, maxInstances, skew, weather, actions }: Histo
 
   ended.add(world);
   stopFaults(world);
+  world.operate("scale", { set: { maxContainerAge: 0 } });
   const waiting = () => {
     // If every alarm was lost, it takes a call to set one again.
     const { queue } = world.stats();
@@ -140,6 +163,8 @@ export function play({ seed, vars, maxInstances, skew, weather, actions }: Histo
   const last = world.send("newcomer");
   eventually(world, "every request gets an answer", MINUTE, waiting);
   must(last.container !== undefined, "a fleet at rest serves", last.rejection?.message ?? last.state);
+  last.close();
+  TRIALS[trial](world);
   return world;
 }
 

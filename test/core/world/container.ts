@@ -1,9 +1,9 @@
 import type { Connection } from "../../../src/core/container/load-tracker.ts";
-import { DEFAULT_LIVENESS } from "../../../src/core/container/probes.ts";
+import { DEFAULT_LIVENESS, type ProbeOutcome } from "../../../src/core/container/probes.ts";
 import type { SupervisorEffect, SupervisorOutput } from "../../../src/core/container/record.ts";
 import type { StickyRecord } from "../../../src/core/container/sticky-sessions.ts";
 import { ContainerSupervisor } from "../../../src/core/container/supervisor.ts";
-import type { Exit, Orders, Pass, Report } from "../../../src/core/messages.ts";
+import type { Exit, Orders, Pass, Report, Rules } from "../../../src/core/messages.ts";
 import { stickyKey } from "../../../src/core/sticky.ts";
 import { Durable } from "./durable.ts";
 import type { Client } from "./gateway.ts";
@@ -19,6 +19,7 @@ const ANNOUNCE_TIMEOUT = 5000;
 export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutput> {
   readonly id: string;
   row: string | undefined;
+  storedRules: Rules | undefined;
   readonly stickyRows = new Map<string, StickyRecord>();
   /** When each sticky session last had a connection here. */
   readonly stickyUsedAt = new Map<string, number>();
@@ -41,10 +42,15 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
     return this.world.platform.running.get(this.id);
   }
 
+  get #isUnready() {
+    return this.world.platform.isDatabaseDown || this.process?.isUnready;
+  }
+
   obey(orders: Orders) {
     if (this.row === undefined)
       this.core = ContainerSupervisor.create(this.id, orders, DEFAULT_LIVENESS, this.now);
     return this.call((supervisor, now) => {
+      this.#noteReleases(orders);
       supervisor.obey(orders, now);
       return supervisor.report(now);
     });
@@ -96,7 +102,7 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
   }
 
   protected store({ record, sticky }: SupervisorOutput) {
-    if (record) this.row = JSON.stringify(record);
+    if (record) [this.row, this.storedRules] = [JSON.stringify(record), record.orders.rules];
     this.writes += Number(record !== undefined) + sticky.length;
     for (const [key, row] of sticky) {
       if (row) this.stickyRows.set(key, row);
@@ -151,9 +157,12 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
     if (!client.extras.isPreflight) this.sessionsServed.add(client.session);
     client.opened(this.id, {
       close: () => this.#close(connection, "closed"),
-      move: () => this.call((supervisor, now) => supervisor.connections.moved(connection, "app", now)),
+      move: () => {
+        if (this.process) this.process.spokeAt = this.world.now;
+        this.call((supervisor, now) => supervisor.connections.moved(connection, "app", now));
+      },
     });
-    this.later(APP_LATENCY, () => this.#issue(client, connection, pass));
+    this.later(client.extras.work ?? APP_LATENCY, () => this.#issue(client, connection, pass));
   }
 
   /** The app begins a session for a user that it does not know, and its answer waits for the tie. */
@@ -185,23 +194,40 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
     else leave(user.kind === "app");
   }
 
+  /** What a released session has open no longer belongs to it. */
+  #noteReleases(orders: Orders | undefined) {
+    if (orders?.released !== undefined) for (const client of this.clients.values()) client.isReleased = true;
+  }
+
   #noteUse({ key }: Client) {
     if (key) this.stickyUsedAt.set(key, this.world.now);
   }
 
   #answer(client: Client, connection: Connection) {
-    const { process } = this;
-    if (!process || process.isFrozen || !this.clients.has(connection)) return;
+    const { process, world } = this;
+    if (!process || process.isFrozen || process.answers === "hangs" || !this.clients.has(connection)) return;
+    const { isBad, jobTime, work = APP_LATENCY } = client.extras;
     const usual = { websocket: 101, stream: 200, request: 200, job: 202 }[client.kind];
-    const answer = ({ well: usual, 500: 500, 501: 501, never: "unanswered" } as const)[process.answers];
+    const answer = ({ well: isBad ? 500 : usual, 500: 500, 501: 501, never: "unanswered" } as const)[
+      process.answers
+    ];
+    const jobId = answer === 202 && jobTime ? `job-${++world.issuedIds}` : undefined;
     if (answer === 202) {
       process.jobs += 1;
       this.jobsSeen += 1;
       this.sessionsWithJobs.add(client.session);
     }
+    if (jobId) {
+      process.jobIds.add(jobId);
+      world.clock.after(
+        jobTime as number,
+        () => process.jobIds.delete(jobId) && world.finishJobs(this.id, 1),
+      );
+    }
     client.answer = answer;
-    client.movedAt = this.world.clock.now;
-    this.call((supervisor, now) => supervisor.connections.answered(connection, answer, APP_LATENCY, now));
+    client.answeredAt = world.now;
+    if (answer !== "unanswered") [client.movedAt, process.spokeAt] = [world.now, world.now];
+    this.call((supervisor, now) => supervisor.connections.answered(connection, answer, work, now, jobId));
     if (answer !== usual || client.kind === "request" || client.kind === "job")
       this.#close(connection, "closed");
   }
@@ -218,7 +244,8 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
     this.later(READINESS_INTERVAL, () => {
       const { process } = this;
       if (!process) return;
-      if (process.isFrozen || this.world.clock.now < process.listensAt) return this.#awaitReadiness();
+      if (process.isFrozen || this.#isUnready || this.world.clock.now < process.listensAt)
+        return this.#awaitReadiness();
       const details = {
         image: process.image,
         instance: null,
@@ -231,14 +258,22 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
 
   /** The app counts its jobs at once, and its answer takes a while, so the count can be out of date. */
   #probe() {
-    const { process } = this;
-    const hangs = !process || process.isFrozen;
-    const outcome =
-      hangs || process.listensAt === Infinity
-        ? ({ ok: false, failure: hangs ? "timeout" : "connection", message: "no answer" } as const)
-        : ({ ok: true, jobs: process.jobs } as const);
+    const { process, world } = this;
+    if (!process)
+      return this.later(APP_LATENCY, () =>
+        this.exited({ cause: "crashed", code: null, message: "it was gone" }),
+      );
+    const hangs = process.isFrozen;
+    const isSilent = hangs || process.listensAt === Infinity;
+    const jobs = { jobs: process.jobs, jobIds: world.platform.listsJobs ? [...process.jobIds] : undefined };
+    const outcome: ProbeOutcome = isSilent
+      ? { ok: false, failure: hangs ? "timeout" : "connection", message: "no answer" }
+      : this.#isUnready
+        ? { ok: false, failure: "status", message: "503", ...jobs }
+        : { ok: true, ...jobs };
     this.later(hangs ? DEFAULT_LIVENESS.timeout : 4 * APP_LATENCY, () => {
       this.missedProbes = outcome.ok ? 0 : this.missedProbes + 1;
+      if (!isSilent) process.spokeAt = world.now;
       this.call((supervisor, now) => supervisor.probed(outcome, now));
     });
   }
@@ -250,6 +285,7 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
     const finish = (orders?: Orders) => {
       if (hasReturned || this.core !== core) return;
       hasReturned = true;
+      this.#noteReleases(orders);
       this.call((supervisor, now) => supervisor.reported(orders, now));
     };
     network.post(this.id, () => {

@@ -10,7 +10,7 @@ import {
 import type { FleetEvent } from "../../../src/protocol/events.ts";
 import type { HistorySample } from "../../../src/protocol/stats.ts";
 import { Durable } from "./durable.ts";
-import { checkCreation, checkRemoval, must } from "./invariants.ts";
+import { checkCreation, checkForce, checkRemoval, must } from "./invariants.ts";
 
 /** Hosts the real `Fleet`. */
 export class Coordinator extends Durable<Fleet, FleetOutput> {
@@ -20,19 +20,36 @@ export class Coordinator extends Durable<Fleet, FleetOutput> {
   readonly sessionRows = new Map<string, number>();
   readonly events: FleetEvent[] = [];
   readonly samples: HistorySample[] = [];
-  readonly waiters = new Map<number, (placement: Placement | undefined) => void>();
+  readonly waiters = new Map<number, (placement: Placement | null | undefined) => void>();
+  /** When each container that is draining or stopping began to. */
+  readonly leavingSince = new Map<string, number>();
+  settings = configure({}, {}).values;
+  #overrides: object | undefined;
   placements = 0;
   /** While it is away, no message reaches it. */
   isAway = false;
 
-  /** `answer` gets nothing if the call fails. */
-  place(request: PlacementRequest, refusal: Report | undefined, answer: (placement?: Placement) => void) {
+  /** `answer` gets nothing if the call fails, and null if the request is to ask again. Gives a way to cancel it. */
+  place(
+    request: PlacementRequest,
+    refusal: Report | undefined,
+    answer: (placement?: Placement | null) => void,
+  ) {
     if (this.isAway) return answer();
     this.placements += 1;
-    this.call((fleet, now) => {
+    return this.call((fleet, now) => {
       if (refusal) fleet.receive(refusal, now);
-      this.waiters.set(fleet.place(request, now), answer);
+      const waiter = fleet.place(request, now);
+      this.waiters.set(waiter, answer);
+      return () => {
+        if (this.core !== fleet || this.isAway || !this.waiters.delete(waiter)) return;
+        this.call((_, later) => fleet.cancel(waiter, later));
+      };
     });
+  }
+
+  cancelTicket(container: string, ticket: number) {
+    if (!this.isAway) this.call((fleet, now) => fleet.cancelTicket(container, ticket, now));
   }
 
   receive(report: Report) {
@@ -62,13 +79,18 @@ export class Coordinator extends Durable<Fleet, FleetOutput> {
     this.writes += Number(fleet !== undefined) + containers.length + sessions.length;
     if (fleet) {
       this.fleetRow = JSON.stringify(fleet);
-      const { sessionTtl } = configure(this.deployment, fleet.overrides).values;
-      this.world.shortestTtl = Math.min(this.world.shortestTtl, sessionTtl);
+      if (fleet.overrides !== this.#overrides)
+        this.settings = configure(this.deployment, fleet.overrides).values;
+      this.#overrides = fleet.overrides;
+      this.world.shortestTtl = Math.min(this.world.shortestTtl, this.settings.sessionTtl);
     }
     let hasGrown = false;
     for (const [number, record] of containers) {
       const id = containerId(number);
       hasGrown ||= record !== null && !this.containerRows.has(id);
+      if (record?.forced) checkForce(this.world, id, record);
+      if (!record?.drainCause) this.leavingSince.delete(id);
+      else if (!this.leavingSince.has(id)) this.leavingSince.set(id, this.now);
       if (record) this.containerRows.set(id, JSON.stringify(record));
       else if (this.containerRows.delete(id)) checkRemoval(this.world, id);
     }
@@ -86,10 +108,10 @@ export class Coordinator extends Durable<Fleet, FleetOutput> {
       must(effect.event.reason.length > 0, "every event has a reason");
       must(effect.event.seq > (this.events.at(-1)?.seq ?? 0), "events are in order");
       this.events.push(effect.event);
-    } else if (effect.type === "placement") {
+    } else if (effect.type === "placement" || effect.type === "recall") {
       const answer = this.waiters.get(effect.waiter);
       must(this.waiters.delete(effect.waiter), "a waiter is answered once");
-      answer?.(effect.placement);
+      answer?.(effect.type === "recall" ? null : effect.placement);
     } else if (!this.isAway) {
       const { container, orders } = effect;
       network.post(container, () => {

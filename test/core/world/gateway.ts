@@ -1,3 +1,4 @@
+import type { CutReason } from "../../../src/core/container/load-tracker.ts";
 import {
   type Affinity,
   coordinatorRetryPause,
@@ -12,13 +13,19 @@ import type { World } from "./world.ts";
 /** A `request` ends with its answer, and so does a `job`, whose work goes on. The others stay open. */
 export type Kind = "websocket" | "stream" | "request" | "job";
 
-type Ending = "closed" | "rejected" | "failed" | "severed" | `cut: ${"forced" | "idle" | "dead"}`;
+type Ending = "closed" | "rejected" | "failed" | "severed" | `cut: ${CutReason}`;
 
 export interface Extras {
   user?: StickyUser;
   /** The app ends the user's session in its answer. */
   isLast?: boolean;
   isPreflight?: boolean;
+  /** How long the app takes to answer. */
+  work?: number;
+  /** How long its job runs. Without this, the job runs until the test ends it. */
+  jobTime?: number;
+  /** Any app answers it with 500. */
+  isBad?: boolean;
 }
 
 export class Client {
@@ -36,6 +43,11 @@ export class Client {
   /** How long it took to be admitted or turned away. */
   waited = 0;
   movedAt = 0;
+  answeredAt = 0;
+  isReleased = false;
+  isAborted = false;
+  /** What its gateway does if its signal aborts. */
+  onAbort: (() => void) | undefined;
   readonly #world: World;
   #link: { close(): void; move(): void } | undefined;
 
@@ -47,6 +59,7 @@ export class Client {
     this.affinity = {
       session,
       isPreflight,
+      isWrite: kind === "job",
       isWebSocket: kind === "websocket",
       issued: user && (this.key && !isCookie ? [this.key] : []),
       cookie: isCookie ? user.id : undefined,
@@ -76,6 +89,13 @@ export class Client {
   close() {
     if (this.state === "open") this.#link?.close();
     this.end("closed");
+  }
+
+  /** Leaves in a way that its gateway sees. */
+  abort() {
+    this.isAborted = true;
+    if (this.state === "waiting") this.onAbort?.();
+    this.close();
   }
 
   receiveByte() {
@@ -139,9 +159,19 @@ export class Gateway {
       const request = { ...step.request, waited: (step.request.waited ?? 0) + clock.now + pause - askedAt };
       clock.after(pause, () => this.#place({ ...step, request }, client, dispatch, failures + 1));
     };
-    const follow = (placement?: Placement) =>
-      placement ? this.#take(dispatch.placed(placement, world.now), client, dispatch) : retry();
-    const answer = (placement?: Placement) => network.send(undefined, () => follow(placement), retry);
-    network.send(undefined, () => coordinator.place(step.request, step.refusal ?? undefined, answer), retry);
+    const follow = (placement?: Placement | null) => {
+      client.onAbort = undefined;
+      if (client.isAborted && placement && "ticket" in placement)
+        network.send(undefined, () => coordinator.cancelTicket(placement.container, placement.ticket.id));
+      else if (placement === undefined) retry();
+      else this.#take(dispatch.placed(placement, world.now), client, dispatch);
+    };
+    const answer = (placement?: Placement | null) => network.send(undefined, () => follow(placement), retry);
+    const arrive = () => {
+      const cancel = coordinator.place(step.request, step.refusal ?? undefined, answer);
+      client.onAbort = () => cancel && network.send(undefined, cancel);
+      if (client.isAborted) client.onAbort();
+    };
+    network.send(undefined, arrive, retry);
   }
 }

@@ -1,10 +1,11 @@
 // What must hold at every step. Each is checked at the steps that could break it, against the world's own
 // books and not the core's.
 
-import type { Connection } from "../../../src/core/container/load-tracker.ts";
-import { DEFAULT_LIVENESS } from "../../../src/core/container/probes.ts";
+import type { Connection, CutReason } from "../../../src/core/container/load-tracker.ts";
 import { STICKY_GRACE } from "../../../src/core/container/sticky-sessions.ts";
-import { configure } from "../../../src/core/fleet/configuration.ts";
+import type { ContainerRecord } from "../../../src/core/fleet/records.ts";
+import type { FullRules } from "../../../src/core/messages.ts";
+import { MINUTE } from "../../../src/protocol/duration.ts";
 import type { ContainerObject } from "./container.ts";
 import type { Client } from "./gateway.ts";
 import type { World } from "./world.ts";
@@ -15,10 +16,10 @@ export function must(holds: boolean, rule: string, detail?: string) {
 
 /** With the next two checks, this bounds what runs: only what is recorded runs, and records are bounded. */
 export function checkCreation({ coordinator }: World) {
-  const { overrides, rollout } = JSON.parse(coordinator.fleetRow as string);
+  const { rollout } = JSON.parse(coordinator.fleetRow as string);
   const { deployment, containerRows } = coordinator;
   const maxInstances = deployment.maxInstances ?? Infinity;
-  const max = Math.min(configure(deployment, overrides).values.maxContainers, maxInstances);
+  const max = Math.min(coordinator.settings.maxContainers, maxInstances);
   const allowed = Math.min(max + (rollout ? Math.ceil(max / 4) : 0), maxInstances);
   must(
     containerRows.size <= allowed,
@@ -38,7 +39,7 @@ export function checkRemoval(world: World, id: string) {
 }
 
 /** A container goes by the last rules that reached it. That these become the fleet's is checked at rest. */
-const rulesOf = (object: ContainerObject) => JSON.parse(object.row as string).orders.rules;
+const rulesOf = (object: ContainerObject) => object.storedRules as FullRules;
 
 export function checkAdmission(object: ContainerObject, client: Client) {
   const { id, world, process } = object;
@@ -52,6 +53,7 @@ export function checkAdmission(object: ContainerObject, client: Client) {
   let isJoining = isSticky || (session !== undefined && object.sessionsWithJobs.has(session));
   for (const other of session === undefined ? [] : world.clients) {
     if (other.state !== "open" || other.session !== session) continue;
+    if (other.isReleased && other.container !== id) continue;
     must(other.container === id, "a session is never split", `${session} on ${other.container} and ${id}`);
     isJoining = true;
   }
@@ -95,15 +97,33 @@ export function checkStickyEnd(object: ContainerObject, key: string) {
   );
 }
 
-const isDead = (object: ContainerObject) => object.missedProbes >= DEFAULT_LIVENESS.failures;
+/** An app that has said anything within the timeout is alive, whatever it said. */
+function isDead(object: ContainerObject) {
+  const { unresponsiveTimeout = 2 * MINUTE } = rulesOf(object);
+  return object.missedProbes > 0 && object.world.now - (object.process?.spokeAt ?? 0) >= unresponsiveTimeout;
+}
 
-export function checkCut(object: ContainerObject, connection: Connection, why: "forced" | "idle" | "dead") {
+/** Only an operator, or a deadline, may have a container stopped by force. */
+export function checkForce(world: World, id: string, { owner, createdAt }: ContainerRecord) {
+  const { drainTimeout } = world.coordinator.settings;
+  const since = world.coordinator.leavingSince.get(id) ?? (owner === null ? Infinity : createdAt);
+  const isOverdue = drainTimeout > 0 && world.now - since >= drainTimeout;
+  must(world.forced.has(id) || isOverdue, "nothing automatic cuts a live connection", `${id} was forced`);
+  world.forced.add(id);
+}
+
+export function checkCut(object: ContainerObject, connection: Connection, why: CutReason) {
   const { id, world } = object;
   const client = object.clients.get(connection);
   if (client === undefined) return;
   const limit = rulesOf(object)[client.answer === 101 ? "socketIdleTimeout" : "streamIdleTimeout"];
   const isStalled = limit > 0 && world.clock.now - client.movedAt >= limit;
-  const isAllowed = { forced: world.forced.has(id), dead: isDead(object), idle: isStalled }[why];
+  const { responseHeaderTimeout } = rulesOf(object);
+  const late =
+    client.answer === undefined &&
+    responseHeaderTimeout > 0 &&
+    world.now - client.movedAt >= responseHeaderTimeout;
+  const isAllowed = { late, forced: world.forced.has(id), dead: isDead(object), idle: isStalled }[why];
   must(isAllowed, "nothing automatic cuts a live connection", `${id}, ${why}`);
 }
 

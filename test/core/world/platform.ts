@@ -16,10 +16,16 @@ export class Process {
   readonly image: string;
   readonly listensAt: number;
   jobs = 0;
+  /** Those of its jobs that end by themselves. */
+  readonly jobIds = new Set<string>();
   isFrozen = false;
+  /** Its probes get 503. */
+  isUnready = false;
+  /** When it last sent anything. */
+  spokeAt = 0;
   isSignalled = false;
   /** How it answers requests, whatever its probes say. */
-  answers: "well" | "500" | "501" | "never";
+  answers: "well" | "500" | "501" | "never" | "hangs";
 
   constructor(id: string, image: string, listensAt: number) {
     this.id = id;
@@ -41,6 +47,10 @@ export class Platform {
   startTime = 1000;
   /** Starts are refused while this many run. */
   capacity = Infinity;
+  /** Every app's probes get 503, and none becomes ready. */
+  isDatabaseDown = false;
+  /** Whether apps give the ids of their jobs. */
+  listsJobs = false;
   peak = 0;
   readonly #clock: Clock;
   readonly #onExit: (id: string, exit: Exit) => void;
@@ -70,7 +80,8 @@ export class Platform {
     if (!process.isFrozen && !process.has("stubborn")) this.#clock.after(100, () => this.exit(id, 0));
   }
 
-  exit(id: string, code: number) {
-    if (this.running.delete(id)) this.#onExit(id, { cause: "crashed", code, message: `exit code ${code}` });
+  exit(id: string, code: number | null, byPlatform = false) {
+    const exit = { cause: "crashed", code, message: `exit code ${code}`, byPlatform } as const;
+    if (this.running.delete(id)) this.#onExit(id, exit);
   }
 }

@@ -44,6 +44,7 @@ const RULES = [
   "socketIdleTimeout",
   "sessionOverflow",
   "sessionDrainTimeout",
+  "responseHeaderTimeout",
 ] as const;
 
 function leak(world: World) {
@@ -76,11 +77,14 @@ function leak(world: World) {
     if (process?.image !== stats.version) return `${id} runs ${process?.image}`;
     const { want, rules } = core?.record.orders ?? {};
     const expected = {
+      unresponsiveTimeout:
+        stats.sources.unresponsiveTimeout === "default" ? undefined : config.unresponsiveTimeout,
       maxConnections: config.maxConnectionsPerContainer,
       ...Object.fromEntries(RULES.map((key) => [key, config[key]])),
     };
     if (world.object(id).stickyRows.size > 0) return `${id} has a sticky session's row left`;
-    if (want !== "serve" || !isDeepStrictEqual(rules, expected)) return `${id} has old orders`;
+    if (want !== "serve" || !isDeepStrictEqual({ unresponsiveTimeout: undefined, ...rules }, expected))
+      return `${id} has old orders`;
   }
   for (const { id, row, alarm } of world.objects.values()) {
     // Nobody calls a forgotten object, so one that has lost its alarm keeps its row. Nothing runs there.
@@ -110,8 +114,9 @@ export function stopFaults(world: World) {
   network.weather = CALM;
   network.cutOff.clear();
   coordinator.isAway = false;
-  Object.assign(platform, { capacity: Infinity, startTime: 500 });
-  for (const process of platform.running.values()) process.isFrozen = false;
+  Object.assign(platform, { capacity: Infinity, startTime: 500, isDatabaseDown: false });
+  for (const process of platform.running.values())
+    Object.assign(process, { isFrozen: false, isUnready: false });
 }
 
 /** Ends all work, and checks that the fleet returns to its target and that nothing has leaked. */
@@ -120,6 +125,8 @@ export function checkForLeaks(world: World) {
   for (const client of [...world.clients]) client.close();
   for (const id of world.platform.running.keys()) world.finishJobs(id, Infinity);
   const { config, hold, schedules } = world.stats();
+  // A fleet that replaces its containers for their age is never at rest.
+  if (config.maxContainerAge > 0) world.operate("scale", { set: { maxContainerAge: 0 } });
   for (const { name } of schedules) world.operate("removeSchedule", { name });
   const held = Math.max(0, (hold?.until ?? 0) - world.now);
   const patience = held + config.scaleDownIdleTime + config.sessionTtl + config.startTimeout + 5 * MINUTE;

@@ -113,7 +113,10 @@ export class World {
 
   finishJobs(id: string, count: number) {
     const object = this.object(id);
-    if (object.process) object.process.jobs = Math.max(0, object.process.jobs - count);
+    const { process } = object;
+    if (process) process.jobs = Math.max(0, process.jobs - count);
+    for (const jobId of process?.jobIds ?? [])
+      if (process && process.jobIds.size > process.jobs) process.jobIds.delete(jobId);
     object.jobsSeen = Math.max(0, object.jobsSeen - count);
   }
 }

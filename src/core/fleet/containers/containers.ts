@@ -1,5 +1,5 @@
 // The first part of the fleet: which containers exist, and each one's way from `starting` to `stopping`.
-import { formatElapsed, SECOND } from "../../../protocol/duration.ts";
+import { formatDuration, formatElapsed, SECOND } from "../../../protocol/duration.ts";
 import type { Crash, StartTrouble } from "../../../protocol/stats.ts";
 import { containerNumber, type Exit, type Report, type Ticket, type Version } from "../../messages.ts";
 import type { FleetContext, RecordSlice } from "../context.ts";
@@ -11,6 +11,8 @@ import { ContainerRegistry, type Target, type Totals } from "./registry.ts";
 import { ContainerEntry, type TrackedContainer } from "./tracked-container.ts";
 
 export const TICKET_LIFETIME = 5 * SECOND;
+/** A request needs far less time than this to reach its container. After it, its slot is given to another. */
+const RESERVATION_TIME = SECOND;
 /** A start order that takes longer than this to arrive is void. */
 export const START_ORDER_LIFETIME = 30 * SECOND;
 /** The weight of the newest start in the running average of start times. */
@@ -27,6 +29,9 @@ export class Containers {
   readonly #backoff: Backoff;
   readonly #crashes = new CrashLog();
   readonly #sendOrders: OrderSender;
+  readonly #loadedAt: number;
+  #lapses = 0;
+  #lastAttemptAt = Number.NEGATIVE_INFINITY;
 
   constructor(context: FleetContext, stored: Iterable<ContainerRecord>, sendOrders: OrderSender) {
     this.#context = context;
@@ -34,6 +39,7 @@ export class Containers {
     this.#registry = new ContainerRegistry(context);
     this.#backoff = new Backoff(context, this.#registry);
     this.#sendOrders = sendOrders;
+    this.#loadedAt = context.now;
     for (const record of stored) {
       const entry = new ContainerEntry(record, context.now);
       entry.unsureUntil = context.now + TICKET_LIFETIME;
@@ -69,6 +75,21 @@ export class Containers {
     return this.#backoff.state;
   }
 
+  /** How many tickets have been late, in all. */
+  get lapses(): number {
+    return this.#lapses;
+  }
+
+  /** When a container was last started, or last failed. */
+  get lastAttemptAt(): number {
+    return this.#lastAttemptAt;
+  }
+
+  /** Whether most containers fail their probes together. `OutageDetector` decides. */
+  get isOutage(): boolean {
+    return this.#registry.isOutage;
+  }
+
   get startsAllowed(): number {
     return this.#backoff.startsAllowed;
   }
@@ -97,9 +118,7 @@ export class Containers {
 
   /** True for a moment after a restart, while some container has yet to report. */
   isCatchingUp(): boolean {
-    return this.all().some(
-      ({ report, unsureUntil }) => report === undefined && this.#context.now < unsureUntil,
-    );
+    return this.totals.unreported > 0 && this.#context.now < this.#loadedAt + TICKET_LIFETIME;
   }
 
   takeChanges(): FleetOutput["containers"] {
@@ -108,6 +127,11 @@ export class Containers {
 
   setTarget(target: Target): void {
     this.#registry.target = target;
+  }
+
+  setOutage(isOutage: boolean): void {
+    this.#registry.isOutage = isOutage;
+    this.#registry.refreshAll();
   }
 
   settingsChanged(): void {
@@ -140,6 +164,7 @@ export class Containers {
     this.#registry.add(entry);
     this.#save(entry, {});
     this.counters.started += 1;
+    this.#lastAttemptAt = now;
     this.#context.emit("container.created", reason, { container: entry.id });
     this.sendOrders(entry);
   }
@@ -162,14 +187,20 @@ export class Containers {
   /** Takes a container out of routing. It is stopped once it has reported that it is empty. */
   drain(container: TrackedContainer, drainCause: DrainCause, reason: string): void {
     const hasNothingToFinish = container.record.state === "starting";
-    this.#save(container, { state: hasNothingToFinish ? "stopping" : "draining", drainCause, reason });
+    const drainingSince = container.record.drainingSince ?? this.#context.now;
+    this.#save(container, {
+      state: hasNothingToFinish ? "stopping" : "draining",
+      drainCause,
+      drainingSince,
+      reason,
+    });
     const type = drainCause === "scale-down" ? "container.scaled-down" : "container.draining";
     this.#context.emit(type, reason, { container: container.id, load: container.work });
     this.sendOrders(container);
   }
 
   undrain(container: TrackedContainer, reason: string): void {
-    this.#save(container, { state: "ready", drainCause: null, reason });
+    this.#save(container, { state: "ready", drainCause: null, drainingSince: undefined, reason });
     this.#context.emit("container.undrained", reason, { container: container.id, load: container.work });
     this.sendOrders(container);
   }
@@ -181,6 +212,16 @@ export class Containers {
     this.drain(container, "session-end", reason);
   }
 
+  /** Ends the owner's session even if that has connections open. False if it has ended already. */
+  releaseOwner(container: TrackedContainer): boolean {
+    const { isReleased, drainCause, state } = container.record;
+    if (isReleased || state === "stopping") return false;
+    this.#save(container, { isReleased: true });
+    if (drainCause === "session-end") this.sendOrders(container);
+    else this.endSession(container, "its session was released");
+    return true;
+  }
+
   stopDrained(container: TrackedContainer): void {
     this.#save(container, { state: "stopping" });
     if (container.record.drainCause !== "scale-down") {
@@ -190,7 +231,7 @@ export class Containers {
     this.sendOrders(container);
   }
 
-  /** The only step that cuts connections. Only an operator takes it. */
+  /** The only step that cuts connections. Only an operator, or a deadline that the user has set, takes it. */
   stopByForce(container: TrackedContainer, reason: string): void {
     this.#save(container, { state: "stopping", drainCause: "operator", forced: true, reason });
     this.#context.emit("container.drained", reason, { container: container.id, load: container.work });
@@ -208,8 +249,28 @@ export class Containers {
     this.#context.emit("container.exited", reason, { container: container.id, exitCode });
   }
 
+  /** Stops the container by force if it has been draining for `DRAIN_TIMEOUT`. */
+  enforceDeadline(container: TrackedContainer): void {
+    const { now, settings } = this.#context;
+    const { forced, drainCause, drainingSince } = container.record;
+    if (
+      settings.drainTimeout === 0 ||
+      drainCause === null ||
+      forced ||
+      container.report?.phase === "stopping"
+    )
+      return;
+    if (drainingSince === undefined) this.#save(container, { drainingSince: now });
+    else if (now - drainingSince >= settings.drainTimeout)
+      this.stopByForce(
+        container,
+        `it was not empty within DRAIN_TIMEOUT (${formatDuration(settings.drainTimeout)})`,
+      );
+  }
+
   noteFailure(container: TrackedContainer, exit: Exit): void {
     this.counters.failed += 1;
+    this.#lastAttemptAt = this.#context.now;
     this.#crashes.note(container, exit, this.#registry.target.version, this.#context.now);
     this.#backoff.noteFailure(container, exit, this.nextNumber);
   }
@@ -233,10 +294,34 @@ export class Containers {
     return ticket;
   }
 
+  /** Gateways are about to send these containers requests that have no session. */
+  noteRouted(containers: TrackedContainer[]): void {
+    for (const container of containers) entryOf(container).routedAt = this.#context.now;
+  }
+
+  /** For a ticket that will never be presented. */
+  cancelTicket(container: TrackedContainer, id: number): void {
+    entryOf(container).tickets.delete(id);
+    this.lapseTickets(container);
+  }
+
+  /** Frees the slots of tickets that are late. */
+  lapseTickets(container: TrackedContainer): void {
+    const entry = entryOf(container);
+    const before = entry.lapsedTickets;
+    const latestExpiry = this.#context.now + TICKET_LIFETIME - RESERVATION_TIME;
+    entry.lapsedTickets = 0;
+    for (const expiresAt of entry.tickets.values()) if (expiresAt <= latestExpiry) entry.lapsedTickets += 1;
+    this.#registry.refresh(entry);
+    this.#lapses += Math.max(0, entry.lapsedTickets - before);
+  }
+
   /** Takes in a report's figures. Gives the tickets that were presented, or that can no longer be. */
   noteReport(container: TrackedContainer, report: Report): number[] {
     const { sessions: _, activity: __, tickets, ...figures } = report;
     const entry = entryOf(container);
+    const { requests, errors } = entry.report?.traffic ?? report.traffic;
+    entry.recent.add(report.traffic.requests - requests, report.traffic.errors - errors, this.#context.now);
     entry.report = figures;
     entry.heardAt = this.#context.now;
     entry.isSilent = false;
@@ -248,7 +333,7 @@ export class Containers {
       entry.tickets.delete(id);
       settled.push(id);
     }
-    this.#registry.refresh(entry);
+    this.lapseTickets(entry);
     return settled;
   }
 

@@ -7,7 +7,7 @@ import type { TrackedContainer } from "./tracked-container.ts";
 const KEPT_FOR = 10 * MINUTE;
 const MOST_KEPT = 20;
 const CONTAINERS_PER_CHANCE_CRASH = 10;
-const SIGTERM_EXIT_CODES = [0, 143];
+const SIGTERM_EXIT_CODE = 143;
 
 /** The crashes of the last ten minutes. They are not stored. */
 export class CrashLog {
@@ -19,11 +19,9 @@ export class CrashLog {
 
   /** `target` is the version that the fleet is heading for. */
   note({ id, record }: TrackedContainer, { code, message }: Exit, target: Version | null, now: number): void {
-    if (record.readyAt === null) return;
-    // A session's own container may end with its work.
-    if (record.owner !== null && code === 0) return;
+    if (record.readyAt === null || code === 0) return;
     // Under the `default` scheduling policy, the platform replaces images by sending SIGTERM.
-    if (target?.launch.image === undefined && SIGTERM_EXIT_CODES.includes(code ?? -1)) return;
+    if (target?.launch.image === undefined && code === SIGTERM_EXIT_CODE) return;
     const crash = { container: id, version: record.version, at: now, message, exitCode: code };
     this.#crashes = [...this.recent(now), crash].slice(-MOST_KEPT);
   }

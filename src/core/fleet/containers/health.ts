@@ -3,12 +3,12 @@ import { formatElapsed, MINUTE, SECOND } from "../../../protocol/duration.ts";
 import { DELAYS_PER_HEARTBEAT, ORPHAN_TIMEOUT } from "../../messages.ts";
 import type { FleetContext } from "../context.ts";
 import { type Containers, START_ORDER_LIFETIME } from "./containers.ts";
+import { findFault } from "./outliers.ts";
 import type { TrackedContainer } from "./tracked-container.ts";
 
 const RESEND_AFTER = 2 * SECOND;
 /** By then a container that was cut off from the coordinator has stopped itself, unless it is in use. */
 const GIVE_UP_AFTER = ORPHAN_TIMEOUT + 5 * MINUTE;
-const EJECT_AFTER_FAILURES = 5;
 const EJECTION_GAP = 30 * SECOND;
 const MOST_EJECTED_FRACTION = 0.1;
 /** An ejected container can drain for hours. It delays the next ejection for no longer than this. */
@@ -17,9 +17,13 @@ const LONGEST_EJECTION_GAP = 3 * MINUTE;
 /** What a review did that the other parts must hear of. */
 export type Finding = { type: "removed" } | { type: "ejected"; message: string };
 
+/** Whether a container runs the new version of a rollout that can still halt. */
+type IsCandidate = (container: TrackedContainer) => boolean;
+
 export class HealthMonitor {
   readonly #context: FleetContext;
   readonly #containers: Containers;
+  readonly #suspectedAt = new WeakMap<TrackedContainer, number>();
   #lastEjectionAt = Number.NEGATIVE_INFINITY;
 
   constructor(context: FleetContext, containers: Containers) {
@@ -32,8 +36,7 @@ export class HealthMonitor {
     if (absence >= RESEND_AFTER) this.#containers.excuseSilence(absence);
   }
 
-  /** A container on a version that is still being tried out is ejected at once, whatever the others do. */
-  review(container: TrackedContainer, heartbeat: number, isUnproven: boolean): Finding | undefined {
+  review(container: TrackedContainer, heartbeat: number, isCandidate: IsCandidate): Finding | undefined {
     const containers = this.#containers;
     const { now } = this.#context;
     const silence = now - container.heardAt;
@@ -42,10 +45,11 @@ export class HealthMonitor {
       return { type: "removed" };
     }
     if (silence >= 3 * heartbeat && !container.isSilent)
-      containers.markSilent(container, `its object has not answered for ${formatElapsed(silence)}`);
+      containers.markSilent(container, `its Durable Object has not answered for ${formatElapsed(silence)}`);
+    containers.enforceDeadline(container);
     if (container.record.state === "starting") this.#reviewStart(container);
     const finding =
-      container.record.state === "ready" ? this.#reviewFailures(container, isUnproven) : undefined;
+      container.record.state === "ready" ? this.#reviewFailures(container, isCandidate) : undefined;
     const needsOrders = silence >= heartbeat + RESEND_AFTER || owesReport(container, now);
     if (needsOrders && now - container.orderedAt >= (container.isSilent ? heartbeat : RESEND_AFTER))
       containers.sendOrders(container);
@@ -62,27 +66,48 @@ export class HealthMonitor {
     const { now, settings } = this.#context;
     const limit = START_ORDER_LIFETIME + (container.report ? settings.startTimeout : 0);
     if (!container.isSilent || now - container.record.createdAt < limit) return;
-    const message = "its object did not answer while it was starting";
+    const message = "its Durable Object did not answer while it was starting";
     this.#containers.noteFailure(container, { cause: "never-ready", code: null, message });
     this.#containers.drain(container, "ejection", message);
   }
 
-  #reviewFailures(container: TrackedContainer, isUnproven: boolean): Finding | undefined {
-    // A container that has the only copy of some state is not replaced for its app's own errors.
-    const isIrreplaceable =
-      container.record.owner !== null || this.#context.settings.routingMode === "shared";
-    const failures = container.report?.failing[isIrreplaceable ? "connections" : "responses"] ?? 0;
-    if (failures < EJECT_AFTER_FAILURES || !(isUnproven || this.#mayEject())) return undefined;
-    const message = `${failures} requests in a row failed`;
-    this.#lastEjectionAt = this.#context.now;
+  #reviewFailures(container: TrackedContainer, isCandidate: IsCandidate): Finding | undefined {
+    const containers = this.#containers;
+    const { now } = this.#context;
+    const { unready } = container.report ?? {};
+    // One that is silent as well is destroyed by its own Durable Object.
+    if (unready?.isOverdue && !unready.isSilent && !container.isExcused)
+      return this.#eject(container, `it has failed its last ${container.report?.missedProbes} probes`);
+
+    const isUnproven = isCandidate(container);
+    if (!isUnproven && now - this.#lastEjectionAt < EJECTION_GAP) return undefined;
+    const isPeer = (other: TrackedContainer): boolean =>
+      other !== container && other.record.state === "ready" && !(isUnproven && isCandidate(other));
+    const fault = findFault(this.#context, {
+      container,
+      isUnproven,
+      peers: () => containers.all().filter(isPeer),
+    });
+    if (fault === undefined) {
+      this.#suspectedAt.delete(container);
+      return undefined;
+    }
+    // If its peers have begun to fail too, their reports may still be on the way.
+    const suspectedAt = this.#suspectedAt.get(container) ?? now;
+    this.#suspectedAt.set(container, suspectedAt);
+    if (now - suspectedAt < containers.reportDelay || !(isUnproven || this.#mayEject())) return undefined;
+    this.#lastEjectionAt = now;
+    return this.#eject(container, fault);
+  }
+
+  #eject(container: TrackedContainer, message: string): Finding {
     this.#containers.drain(container, "ejection", `ejected: ${message}`);
     return { type: "ejected", message };
   }
 
-  /** When many fail at once, the cause is seldom the containers, and replacing them all would add an outage. */
+  /** Few are ejected at a time, so that a wrong verdict cannot empty the fleet. */
   #mayEject(): boolean {
     const gap = this.#context.now - this.#lastEjectionAt;
-    if (gap < EJECTION_GAP) return false;
     if (gap >= LONGEST_EJECTION_GAP) return true;
     const ejected = this.#containers.all().filter(({ record }) => record.drainCause === "ejection").length;
     return ejected < Math.max(1, Math.floor(this.#containers.size * MOST_EJECTED_FRACTION));

@@ -19,10 +19,19 @@ export interface Totals {
   active: number;
   serving: number;
   outdated: number;
+  outdatedServing: number;
   /** Active, outdated containers that a rollout may drain. */
   replaceable: number;
   /** Active, outdated containers that a rollout must leave to the sessions that own them. */
   outdatedOwned: number;
+  /** Ready containers without an owner whose probes the coordinator knows of. */
+  probed: number;
+  /** Of those: the ones that missed their last probe, that answered it nonetheless, and that missed several. */
+  failing: number;
+  failingButAnswering: number;
+  unhealthy: number;
+  /** Containers that have not reported since the coordinator started. */
+  unreported: number;
 }
 
 /** What one container adds to the totals, and where it stands in an index. */
@@ -40,8 +49,14 @@ export class ContainerRegistry {
     active: 0,
     serving: 0,
     outdated: 0,
+    outdatedServing: 0,
     replaceable: 0,
     outdatedOwned: 0,
+    probed: 0,
+    failing: 0,
+    failingButAnswering: 0,
+    unhealthy: 0,
+    unreported: 0,
   };
   /** The containers that take new sessions, split by whether they are up to date. */
   readonly current = new LoadIndex();
@@ -51,6 +66,8 @@ export class ContainerRegistry {
   readonly #shares = new Map<ContainerEntry, Share>();
   readonly #changed = new Map<number, ContainerRecord | null>();
   #target: Target = { version: null, replaceBelow: 0 };
+  /** Call `refreshAll` after changing it. */
+  isOutage = false;
 
   constructor(context: FleetContext) {
     this.#context = context;
@@ -116,7 +133,11 @@ export class ContainerRegistry {
     const isOutdated = this.isOutdated(entry);
     const isOwned = entry.record.owner !== null;
     const index = isOutdated ? this.outdated : this.current;
-    const { isExclusive, slotsPerContainer } = this.#context;
+    const { isExclusive, slotsPerContainer, settings } = this.#context;
+    const { report } = entry;
+    const isProbed = entry.record.state === "ready" && !isOwned && report !== undefined && !entry.isSilent;
+    // A container that has an owner, or is the only one, has state that a replacement would lack.
+    entry.isExcused = this.isOutage || isOwned || settings.routingMode === "shared";
     const share = {
       usedSlots: isExclusive ? Number(isOwned && !entry.isLeaving) : Math.min(entry.load, slotsPerContainer),
       work: entry.work,
@@ -124,8 +145,14 @@ export class ContainerRegistry {
       active: Number(entry.isActive),
       serving: Number(entry.isServing),
       outdated: Number(isOutdated),
+      outdatedServing: Number(isOutdated && entry.isServing),
       replaceable: Number(isOutdated && entry.isActive && !isOwned),
       outdatedOwned: Number(isOutdated && entry.isActive && isOwned),
+      probed: Number(isProbed),
+      failing: Number(isProbed && report.missedProbes > 0),
+      failingButAnswering: Number(isProbed && report.unready?.isSilent === false),
+      unhealthy: Number(isProbed && !entry.isHealthy),
+      unreported: Number(report === undefined && entry.unsureUntil > 0),
       index: entry.isServing && !isOwned ? index : undefined,
       load: entry.load,
     };
@@ -155,7 +182,13 @@ export class ContainerRegistry {
     totals.active += sign * share.active;
     totals.serving += sign * share.serving;
     totals.outdated += sign * share.outdated;
+    totals.outdatedServing += sign * share.outdatedServing;
     totals.replaceable += sign * share.replaceable;
     totals.outdatedOwned += sign * share.outdatedOwned;
+    totals.probed += sign * share.probed;
+    totals.failing += sign * share.failing;
+    totals.failingButAnswering += sign * share.failingButAnswering;
+    totals.unhealthy += sign * share.unhealthy;
+    totals.unreported += sign * share.unreported;
   }
 }

@@ -1,6 +1,4 @@
-// The last part of the fleet: which container a request goes to, and how long it may wait for one.
-import { formatElapsed, SECOND } from "../../../protocol/duration.ts";
-import { LIMITS } from "../../../protocol/limits.ts";
+// The last part of the fleet: which container a request goes to.
 import type { FleetStats } from "../../../protocol/stats.ts";
 import { containerId, type PlacementRequest, type Report } from "../../messages.ts";
 import { isStickyKey } from "../../sticky.ts";
@@ -8,9 +6,11 @@ import type { Containers } from "../containers/containers.ts";
 import type { TrackedContainer } from "../containers/tracked-container.ts";
 import type { FleetContext } from "../context.ts";
 import type { FleetOutput, StoredFleet } from "../records.ts";
+import type { Scaling } from "../scaling/scaling.ts";
 import type { Sizing } from "../scaling/sizing.ts";
-import type { Line, Queue, Waiter } from "./queue.ts";
-import { type Cause, retryAfter, whyNoContainer, whyNoSpare, whySessionFull } from "./rejections.ts";
+import { FRESH_FOR, type Line, type Queue, type Waiter } from "./queue.ts";
+import { QueuePolicy } from "./queue-policy.ts";
+import { whyNoSpare } from "./rejections.ts";
 import { type Session, Sessions } from "./sessions.ts";
 
 const MOST_ROUTES = 16;
@@ -18,25 +18,28 @@ const MOST_ROUTES = 16;
 const PREFLIGHTS = "";
 
 export class Placement {
-  readonly counters = { placed: 0, waited: 0, rejected: 0 };
   readonly #context: FleetContext;
   readonly #containers: Containers;
   readonly #sizing: Sizing;
   readonly #queue: Queue;
   readonly #sessions = new Sessions();
+  readonly #policy: QueuePolicy;
   #lastWaiter = 0;
+  #placed = 0;
+  #waited = 0;
 
   constructor(
     context: FleetContext,
     containers: Containers,
-    sizing: Sizing,
+    scaling: Scaling,
     queue: Queue,
     stored: StoredFleet["sessions"],
   ) {
     this.#context = context;
     this.#containers = containers;
-    this.#sizing = sizing;
+    this.#sizing = scaling.sizing;
     this.#queue = queue;
+    this.#policy = new QueuePolicy(context, containers, scaling, queue, this.#sessions);
     this.settingsChanged();
     for (const [id, number] of stored) {
       const container = containers.get(containerId(number));
@@ -52,25 +55,17 @@ export class Placement {
     return this.#queue.length;
   }
 
-  get #queueTimeout(): number {
-    const { queueTimeout } = this.#context.settings;
-    if (queueTimeout !== "auto") return queueTimeout;
-    return Math.max(10 * SECOND, Math.round(3.5 * (this.#containers.startTime ?? 0)));
+  get counters(): Pick<FleetStats["counters"], "placed" | "waited" | "rejected"> {
+    return { placed: this.#placed, waited: this.#waited, rejected: this.#policy.rejected };
   }
 
   queueStats(): FleetStats["queue"] {
-    const { now } = this.#context;
-    const oldestWait = now - (this.#queue.oldestSince() ?? now);
-    return { length: this.#queue.length, oldestWait, timeout: this.#queueTimeout };
+    return this.#policy.stats();
   }
 
   /** Whether some request is waiting for a slot that this container could give it. */
   isWaitingFor(container: TrackedContainer | undefined): boolean {
-    const { open, bound } = this.#queue;
-    return (
-      open.length > 0 ||
-      (bound.size > 0 && bound.values().some((line) => this.#sessionOf(line)?.container === container))
-    );
+    return this.#queue.open.length > 0 || this.#queue.boundTo(container?.id ?? "") !== undefined;
   }
 
   takeChanges(): FleetOutput["sessions"] {
@@ -84,59 +79,56 @@ export class Placement {
   /** Gives the waiter's number. Its `placement` effect follows, at once or when there is room. */
   enqueue(request: PlacementRequest): number {
     const { session, waited = 0 } = request;
-    const waiter = { id: ++this.#lastWaiter, since: this.#context.now - waited };
+    const waiter = { id: ++this.#lastWaiter, since: this.#context.now - waited, askedAt: this.#context.now };
     const needsSpare = this.#context.isExclusive && session === undefined;
     const problem = needsSpare ? whyNoSpare(this.#context, this.#containers, request) : undefined;
     if (problem) {
-      this.#reject(waiter, undefined, problem);
+      this.#policy.reject(waiter, undefined, problem);
       return waiter.id;
     }
     // One spare can answer every preflight, so they wait in one line and ask for one container.
     const line = this.#queue.add(waiter, session, needsSpare ? PREFLIGHTS : session);
     // A session that has a container does not wait behind those that have none.
     this.#serveLine(line);
-    if (this.#queue.length > LIMITS.queueLength) {
-      const message = `${LIMITS.queueLength} requests are waiting already.`;
-      this.#reject(this.#queue.take(line, waiter), session, ["queue_full", message]);
-    }
+    this.#policy.enforceLimits(line);
     return waiter.id;
   }
 
-  serveQueue(): void {
-    const queue = this.#queue;
-    if (queue.length === 0) return;
-    for (const line of queue.bound) this.#serveLine(line);
-    for (let line = queue.open[0]; line !== undefined; line = queue.open[0]) {
+  cancel(waiter: number): void {
+    this.#policy.cancel(waiter);
+  }
+
+  cancelTicket(id: string, ticket: number): void {
+    const container = this.#containers.get(id);
+    if (!container?.tickets.has(ticket)) return;
+    this.#containers.cancelTicket(container, ticket);
+    this.#sessions.settleTicket(ticket);
+    this.serveBound(id);
+  }
+
+  /** Serves the requests that wait for this container, or without one, for any of their own. */
+  serveBound(container?: string): void {
+    const lines = container === undefined ? this.#queue.bound.keys() : this.#queue.boundTo(container);
+    for (const line of lines ?? []) this.#serveLine(line);
+  }
+
+  /** Serves the requests that any container could take. */
+  serveOpen(): void {
+    for (let line = this.#policy.nextLine; line !== undefined; line = this.#policy.nextLine) {
       this.#serveLine(line);
-      if (queue.open[0] === line) return;
+      if (this.#policy.nextLine === line) return;
     }
   }
 
-  /** Turns away the requests that are overdue, except those that a starting container has room for. */
   expireWaiters(): void {
-    const queue = this.#queue;
+    this.#policy.expire();
+  }
+
+  /** Takes back the slots of requests that have not arrived in good time. */
+  expireReservations(): void {
     const containers = this.#containers;
-    const { now, slotsPerContainer } = this.#context;
-    // Just after a restart the fleet only looks full, because its containers have yet to report.
-    if (queue.length === 0 || containers.isCatchingUp()) return;
-    const timeout = this.#queueTimeout;
-    const starting = containers.all().filter(({ record }) => record.state === "starting");
-    let slotsAhead = 0;
-    for (const line of [...queue.open, ...queue.bound]) {
-      const isBound = queue.bound.has(line);
-      const awaited = isBound ? undefined : starting[Math.floor(slotsAhead / slotsPerContainer)];
-      for (const waiter of line.waiters.filter(({ since }) => now - since >= timeout)) {
-        // Later starts do not count, or a crash loop would keep it waiting for ever.
-        waiter.startsBelow ??= containers.nextNumber;
-        if (awaited && awaited.record.number < waiter.startsBelow) continue;
-        const [code, cause] = isBound
-          ? whySessionFull(this.#context, this.#sessionOf(line)?.container)
-          : whyNoContainer(this.#context, containers);
-        const message = `No container was free within ${formatElapsed(now - waiter.since)}: ${cause}.`;
-        this.#reject(queue.take(line, waiter), line.session, [code, message]);
-      }
-      slotsAhead += queue.slotsFor(line);
-    }
+    for (const container of containers.all()) if (container.promised > 0) containers.lapseTickets(container);
+    this.#policy.recallIfLapsed();
   }
 
   expireSessions(): void {
@@ -160,18 +152,17 @@ export class Placement {
     this.#sessions.forgetContainer(container);
   }
 
-  /** Ends a session. In `session` mode its container stops once it is empty. False if the session is not known. */
+  /**
+   * Ends a session, and cuts nothing. In `session` mode its next request gets a new container. Otherwise it is
+   * forgotten once it has nothing open. False if the session is not known, or has been released already.
+   */
   release(id: string): boolean {
     const session = this.#sessions.get(id);
     if (session === undefined) return false;
     const { container } = session;
-    if (container.record.owner === id) {
-      if (container.isLeaving) return false;
-      this.#containers.endSession(container, "its session was released");
-    } else {
-      this.#sessions.release(session);
-      this.#context.emit("session.released", "it was released", { container: container.id, session: id });
-    }
+    if (container.record.owner === id) return this.#containers.releaseOwner(container);
+    this.#sessions.release(session);
+    this.#context.emit("session.released", "it was released", { container: container.id, session: id });
     return true;
   }
 
@@ -196,15 +187,18 @@ export class Placement {
         continue;
       }
       const verdict = known ? this.#judgeReturn(known) : "move";
-      const mayPick = verdict === "move" && queue.open[0] === line;
+      const mayPick = verdict === "move" && this.#policy.nextLine === line;
       const container = verdict === "return" ? known?.container : mayPick ? this.#pick() : undefined;
       if (container === undefined) {
-        queue.setBound(line, verdict === "wait");
+        queue.bind(line, verdict === "wait" ? known?.container.id : undefined);
         return;
       }
       const session =
         verdict === "return" || line.session === undefined ? known : this.#assign(line.session, container);
-      this.#grant(queue.take(line), container, session);
+      const waiter = this.#policy.nextWaiter(line);
+      if (this.#context.now - waiter.since >= FRESH_FOR && this.#containers.totals.starting === 0)
+        queue.noteSetback();
+      this.#grant(queue.take(line, waiter), container, session);
     }
   }
 
@@ -218,7 +212,7 @@ export class Placement {
     const cap = settings.maxConnectionsPerContainer;
     const hasRoom = container.isServing && container.load < cap;
     if (reported === "open" || isStickyKey(session.id))
-      return container.work + container.tickets.size < cap * settings.sessionOverflow ? "return" : "wait";
+      return container.work + container.promised < cap * settings.sessionOverflow ? "return" : "wait";
     // If there is no room, the container refuses this ticket and stops listing the session.
     if (reported === "idle") return hasRoom || tickets === 0 ? "return" : "wait";
     const isOwner = container.record.owner === session.id && !container.isLeaving;
@@ -250,8 +244,8 @@ export class Placement {
     const { now, isExclusive } = this.#context;
     const ticket = this.#containers.issueTicket(container);
     if (session) this.#sessions.noteTicket(session, ticket.id, now);
-    this.counters.placed += 1;
-    if (waiter.since < now) this.counters.waited += 1;
+    this.#placed += 1;
+    if (waiter.since < now) this.#waited += 1;
     const routes = session || isExclusive ? undefined : this.#sharedRoutes();
     this.#context.effect({
       type: "placement",
@@ -264,17 +258,10 @@ export class Placement {
   #sharedRoutes(): string[] {
     const { current, outdated } = this.#containers.indexes;
     const keep = this.#sizing.size().target;
-    const turn = this.counters.placed;
+    const turn = this.#placed;
     const old = outdated.sample(Math.max(0, keep - current.size), MOST_ROUTES, turn);
-    return [...current.sample(keep, MOST_ROUTES, turn), ...old].map(({ id }) => id);
-  }
-
-  #reject(waiter: Waiter, session: string | undefined, [rejected, message]: Cause): void {
-    const context = this.#context;
-    // A missing session id is the client's mistake, and no failure of the fleet.
-    if (rejected !== "session_required") this.counters.rejected += 1;
-    context.emit("request.rejected", message, { session });
-    const placement = { rejected, message, retryAfter: retryAfter(context, this.#containers) };
-    context.effect({ type: "placement", waiter: waiter.id, placement });
+    const routes = [...current.sample(keep, MOST_ROUTES, turn), ...old];
+    this.#containers.noteRouted(routes);
+    return routes.map(({ id }) => id);
   }
 }

@@ -4,6 +4,7 @@ import type { PlacementRequest, RejectionCode } from "../../messages.ts";
 import type { Containers } from "../containers/containers.ts";
 import type { TrackedContainer } from "../containers/tracked-container.ts";
 import type { FleetContext } from "../context.ts";
+import type { Scaling } from "../scaling/scaling.ts";
 
 export type Cause = [code: RejectionCode, message: string];
 
@@ -32,11 +33,31 @@ export function whySessionFull({ settings }: FleetContext, container: TrackedCon
 }
 
 /** For a request that any container could have taken. */
-export function whyNoContainer(context: FleetContext, { backoff, size }: Containers): Cause {
+export function whyNoContainer(
+  context: FleetContext,
+  containers: Containers,
+  { hasVersion, plannedStarts }: Scaling,
+): Cause {
+  const { backoff, size, totals } = containers;
+  const { routingMode, containerPoolSize } = context.settings;
+  if (!hasVersion)
+    return ["start_failed", "no container can start, because the container class cannot be used"];
   if (backoff?.kind === "capacity") return ["no_capacity", "the platform is refusing to start containers"];
-  if (backoff) return ["start_failed", "containers are failing to start"];
-  const isAtMaximum = size >= context.maxContainers;
-  return ["fleet_full", `the fleet is full${isAtMaximum ? `, and ${context.explainMaximum()}` : ""}`];
+  const isAtMaximum = size + plannedStarts >= context.maxContainers;
+  // At the maximum, a start that failed a moment ago is not what keeps a request waiting.
+  if (backoff && !(isAtMaximum && totals.starting === 0))
+    return ["start_failed", "containers are failing to start"];
+  const unavailable = size - totals.active;
+  const aside =
+    unavailable > 0
+      ? `. ${unavailable} of its containers ${unavailable === 1 ? "is" : "are"} draining or unhealthy`
+      : "";
+  if (routingMode === "shared")
+    return ["fleet_full", `the fleet is full, and shared mode runs one container${aside}`];
+  if (routingMode === "pool" && !isAtMaximum)
+    return ["fleet_full", `the fleet is full, and CONTAINER_POOL_SIZE is ${containerPoolSize}${aside}`];
+  if (isAtMaximum) return ["fleet_full", `the fleet is full, and ${context.explainMaximum()}${aside}`];
+  return ["fleet_full", "the containers that are ready are full, and more have yet to start"];
 }
 
 /** How long a client should wait before it tries again. */

@@ -7,6 +7,7 @@ import type { Version } from "../../messages.ts";
 import { isSteady } from "../containers/backoff.ts";
 import type { Containers } from "../containers/containers.ts";
 import { isBeyondChance } from "../containers/crashes.ts";
+import { isErrorShared } from "../containers/outliers.ts";
 import { byLeastUsed, type TrackedContainer } from "../containers/tracked-container.ts";
 import type { FleetContext } from "../context.ts";
 import { Versions } from "./versions.ts";
@@ -15,6 +16,7 @@ import { Versions } from "./versions.ts";
 const STEP_FRACTION = 0.25;
 /** If the canary's latest response failed, wait for a success until it has been ready this long. */
 const CANARY_TIMEOUT = MINUTE;
+const HALT_AFTER_MISSES = 4;
 
 /** Methods that take a `target` are told how many containers the fleet should have. */
 export class Rollout {
@@ -41,10 +43,8 @@ export class Rollout {
 
   /** Until the canary has passed, a fleet that is serving grows on the stable version. */
   get versionForGrowth(): Version | null {
-    const containers = this.#containers;
-    const isOldServing = (): boolean =>
-      containers.all().some((each) => each.isServing && containers.isOutdated(each));
-    return this.isCanaryPhase && isOldServing() ? this.versions.stable : this.versions.target;
+    const isOldServing = this.#containers.totals.outdatedServing > 0;
+    return this.isCanaryPhase && isOldServing ? this.versions.stable : this.versions.target;
   }
 
   /** A canary does not count towards the fleet's size, and is never stopped for being idle. */
@@ -71,20 +71,20 @@ export class Rollout {
    * can grow on its old version does not count on it.
    */
   missingContainers(target: number): number {
-    const containers = this.#containers;
-    const { active, starting, replaceable, outdatedOwned } = containers.totals;
+    const { active, starting, serving, replaceable, outdatedOwned, outdatedServing } =
+      this.#containers.totals;
     const old = replaceable + outdatedOwned;
     if (starting === 0 || old >= target || this.versionForGrowth === this.versions.target)
       return target - active;
-    return (
-      target - old - containers.all().filter((each) => each.isServing && !containers.isOutdated(each)).length
-    );
+    return target - old - (serving - outdatedServing);
   }
 
   /** A failure on the new version halts the rollout if it is the canary's, an ejection, or one of many. */
   noteFailure(container: TrackedContainer, message: string, exitCode: number | null): void {
     const { rollout } = this.versions;
     if (rollout === null || !this.isCandidate(container)) return;
+    // While the old version fails its probes too, the new one is not to blame for failing.
+    if (this.#containers.isOutage && this.#oldContainers().some((each) => !each.isHealthy)) return;
     const { backoff, recentCrashes, size } = this.#containers;
     const { version, drainCause } = container.record;
     const crashes = recentCrashes.filter(
@@ -93,6 +93,12 @@ export class Rollout {
     const isOneOfMany = backoff?.crashLoop || isBeyondChance(crashes, size);
     if (!rollout.canaryPassed || isOneOfMany || drainCause === "ejection")
       this.versions.halt(container, message, exitCode);
+  }
+
+  /** An app that exits when its task is done may never run for long enough to pass as a canary in the usual way. */
+  noteFinished(container: TrackedContainer): void {
+    const { requests = 0, errors = 0 } = container.report?.traffic ?? {};
+    if (this.isCanary(container) && requests > 0 && errors === 0) this.versions.passCanary(container);
   }
 
   /** If the coordinator wakes to find every old container gone, as between runs of `dev`, it needs no canary. */
@@ -106,10 +112,13 @@ export class Rollout {
   review(target: number): void {
     const { versions } = this;
     const { totals } = this.#containers;
+    this.#reviewAges();
     if (versions.rollout === null) return;
+    this.#compareProbes();
     if (this.isCanaryPhase) this.#judgeCanary();
     this.#drainOutdated(target);
     if (this.isCanaryPhase || versions.rollout.halt) return;
+    this.#enforceDeadline();
     if (versions.candidate && totals.replaceable === 0) versions.promote(true);
     if (totals.outdated === 0) versions.finish();
   }
@@ -139,7 +148,7 @@ export class Rollout {
     const { outdated, replaceable } = this.#containers.totals;
     const halt = this.versions.rollout?.halt;
     if (halt) return ["halted", halt.reason];
-    if (this.isCanaryPhase) return ["canary", "a canary is on trial"];
+    if (this.isCanaryPhase) return ["canary", "a canary is being tested"];
     if (replaceable > 0) return ["rolling", `${plural(replaceable, "container")} still to replace`];
     return ["finishing", `waiting for ${plural(outdated, "old container")} to empty`];
   }
@@ -149,10 +158,14 @@ export class Rollout {
     const canary = this.#containers
       .all()
       .find((each) => this.isCanary(each) && each.isServing && isSteady(each, now));
-    if (!canary?.report) return;
+    if (!canary?.report || canary.report.missedProbes > 0) return;
     const { failing, traffic } = canary.report;
     if (failing.responses > 0 && now - (canary.record.readyAt ?? 0) < CANARY_TIMEOUT) return;
-    if (failing.responses > 0 && traffic.errors * 2 > traffic.requests)
+    const isMostlyFailing = failing.responses > 0 && traffic.errors * 2 > traffic.requests;
+    // While the old version is failing too, there is nothing to judge by.
+    const isFailingNow = isMostlyFailing && canary.recent.errors(now) >= 1;
+    if (isFailingNow && isErrorShared(canary, this.#oldContainers(), now)) return;
+    if (isMostlyFailing)
       this.noteFailure(
         canary,
         `${traffic.errors} of its ${plural(traffic.requests, "request")} failed`,
@@ -176,13 +189,61 @@ export class Rollout {
         (each) => containers.isOutdated(each) && each.record.state === "ready" && each.record.owner === null,
       )
       .sort(byLeastUsed);
-    const replaced = old.filter((each) => each.isServing).slice(0, Math.max(surplus, Number(isStuck), 0));
-    const unhealthy = this.isCanaryPhase ? [] : old.filter((each) => !each.isHealthy);
-    const version = this.versions.target?.id;
-    for (const container of [...replaced, ...unhealthy]) {
-      const reason =
-        container.record.version === version ? "replaced in a restart" : `replaced by version ${version}`;
-      containers.drain(container, "rollout", reason);
+    // In an outage, an old container that is well is worth more than its replacement.
+    const mayGo = (each: TrackedContainer): boolean =>
+      each.isServing && !(containers.isOutage && each.isHealthy);
+    const replaced = old.filter(mayGo).slice(0, Math.max(surplus, Number(isStuck), 0));
+    const unusable = this.isCanaryPhase ? [] : old.filter((each) => !each.isUsable);
+    for (const container of [...replaced, ...unusable])
+      containers.drain(container, "rollout", this.versions.whyOutdated(container).reason);
+  }
+
+  /** A container that has an owner is never drained by a rollout, so its deadline runs from when it became outdated. */
+  #enforceDeadline(): void {
+    const { now, settings } = this.#context;
+    if (settings.drainTimeout === 0) return;
+    for (const container of this.#containers.all()) {
+      if (container.record.owner === null || container.isLeaving || !this.#containers.isOutdated(container))
+        continue;
+      const { reason, since } = this.versions.whyOutdated(container);
+      if (now - since >= settings.drainTimeout)
+        this.#containers.stopByForce(container, `${reason}, and its session outlasted DRAIN_TIMEOUT`);
     }
+  }
+
+  #reviewAges(): void {
+    const { now, settings } = this.#context;
+    if (this.isCanaryPhase) return;
+    const isAged = ({ record }: TrackedContainer): boolean =>
+      now - (record.readyAt ?? now) >= settings.maxContainerAge;
+    this.versions.replaceForAge(
+      settings.maxContainerAge > 0 ? this.#containers.all().findLast(isAged) : undefined,
+    );
+  }
+
+  /** The containers that the candidate is compared with. */
+  #oldContainers(): TrackedContainer[] {
+    return this.#containers.all().filter((each) => each.record.state === "ready" && !this.isCandidate(each));
+  }
+
+  /** Probes that fail on the new version, and on no old container, are evidence against it. */
+  #compareProbes(): void {
+    if (this.versions.candidate === null || this.#containers.totals.unhealthy === 0) return;
+    const missedBy = ({ report }: TrackedContainer): number => report?.missedProbes ?? 0;
+    const updated = this.#containers
+      .all()
+      .filter((each) => each.record.state === "ready" && this.isCandidate(each));
+    const failing = updated.filter(
+      (each) => missedBy(each) >= HALT_AFTER_MISSES && !each.report?.unready?.isSilent,
+    );
+    const old = this.#oldContainers();
+    const [first] = failing;
+    if (
+      first &&
+      failing.length * 2 >= updated.length &&
+      old.length > 0 &&
+      old.every((each) => missedBy(each) === 0)
+    )
+      this.versions.halt(first, `it has failed its last ${missedBy(first)} probes`, null);
   }
 }

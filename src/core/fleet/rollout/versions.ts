@@ -1,4 +1,5 @@
 // Which version the fleet trusts, and which it is moving to. This is all that a rollout stores.
+import { formatDuration } from "../../../protocol/duration.ts";
 import type { Version } from "../../messages.ts";
 import type { Containers } from "../containers/containers.ts";
 import type { TrackedContainer } from "../containers/tracked-container.ts";
@@ -11,6 +12,8 @@ export class Versions {
   readonly #context: FleetContext;
   readonly #containers: Containers;
   readonly #record: RecordSlice<Field>;
+  /** Containers below this number have reached `MAX_CONTAINER_AGE`. It follows from their records, and is not stored. */
+  #agedBelow = 0;
 
   constructor(context: FleetContext, containers: Containers) {
     this.#context = context;
@@ -81,6 +84,28 @@ export class Versions {
     );
   }
 
+  /** Marks the containers up to `youngest` for replacement, as a restart would. */
+  replaceForAge(youngest: TrackedContainer | undefined): void {
+    const agedBelow = youngest ? youngest.record.number + 1 : 0;
+    if (agedBelow === this.#agedBelow) return;
+    this.#agedBelow = agedBelow;
+    this.#announceTarget();
+    if (youngest === undefined || this.rollout !== null) return;
+    this.#change({ rollout: this.#newRollout(null) });
+    const reason = `it has reached MAX_CONTAINER_AGE (${formatDuration(this.#context.settings.maxContainerAge)})`;
+    this.#context.emit("rollout.started", reason, { container: youngest.id });
+  }
+
+  /** Why an outdated container is, and since when. */
+  whyOutdated({ record }: TrackedContainer): { reason: string; since: number } {
+    const since = Math.max(this.rollout?.startedAt ?? this.#context.now, record.createdAt);
+    if (record.version !== this.target?.id)
+      return { reason: `replaced by version ${this.target?.id}`, since };
+    if (record.number < this.#record.value.replaceBelow) return { reason: "replaced in a restart", since };
+    const agedAt = (record.readyAt ?? since) + this.#context.settings.maxContainerAge;
+    return { reason: "replaced at MAX_CONTAINER_AGE", since: Math.max(since, agedAt) };
+  }
+
   /** A version is worth falling back to once a container has been ready on it. */
   noteReady({ record }: TrackedContainer): void {
     if (record.version === this.stable?.id) this.#record.save({ stableProven: true });
@@ -138,6 +163,9 @@ export class Versions {
   }
 
   #announceTarget(): void {
-    this.#containers.setTarget({ version: this.target, replaceBelow: this.#record.value.replaceBelow });
+    this.#containers.setTarget({
+      version: this.target,
+      replaceBelow: Math.max(this.#record.value.replaceBelow, this.#agedBelow),
+    });
   }
 }

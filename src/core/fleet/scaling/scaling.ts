@@ -28,6 +28,28 @@ export class Scaling {
     return this.#record.value.lastDecision;
   }
 
+  /** False until the container class has been read. */
+  get hasVersion(): boolean {
+    return this.#rollout.versions.target !== null;
+  }
+
+  /** One crash beside running containers may be chance. After more, or after a refusal, no start can be counted on. */
+  get canCountOnStarts(): boolean {
+    const { backoff, totals } = this.#containers;
+    const isChance = backoff?.failures === 1 && backoff.kind === "crash" && totals.serving > 0;
+    return this.hasVersion && (backoff === null || isChance);
+  }
+
+  /** Containers that the fleet is going to start as soon as earlier starts are done. */
+  get plannedStarts(): number {
+    if (!this.canCountOnStarts) return 0;
+    return Math.max(0, Math.min(this.#rollout.missingContainers(this.sizing.size().target), this.#room));
+  }
+
+  get #room(): number {
+    return this.#context.maxContainers + this.#rollout.surge - this.#containers.size;
+  }
+
   /** The action `hold` means that nothing changes, so it is not worth a write. */
   decide(action: Decision["action"], reason: string): void {
     const lastDecision = { at: this.#context.now, action, reason };
@@ -62,6 +84,14 @@ export class Scaling {
     else if (isBlocked && totals.starting === 0) this.decide("hold", this.#explainNoChange(size));
   }
 
+  /** In a long outage, starts one container more than the load needs. */
+  startTrial(): void {
+    const version = this.#rollout.versionForGrowth;
+    const { target } = this.sizing.size();
+    if (version && target > 0 && this.#containers.totals.active <= target && this.#startable(1) > 0)
+      this.#start(1, version, "replace", "to see whether a new container fails its probes too");
+  }
+
   shrink(): void {
     const containers = this.#containers;
     const { settings, isExclusive } = this.#context;
@@ -73,7 +103,13 @@ export class Scaling {
 
     const { most } = this.sizing.size();
     const { active, replaceable } = containers.totals;
-    if (active <= most || this.#rollout.isCanaryPhase || replaceable > 0) return;
+    // In an outage there may be a trial container as well.
+    if (
+      active <= most + Number(containers.isOutage && most < this.#context.maxContainers) ||
+      this.#rollout.isCanaryPhase ||
+      replaceable > 0
+    )
+      return;
     const leastUsed = containers
       .all()
       .filter((container) => container.isActive && container.record.owner === null)
@@ -82,7 +118,7 @@ export class Scaling {
     this.scaleDown(leastUsed.slice(0, active - most), `the fleet may have only ${most}`);
   }
 
-  /** Containers that have been empty for so long and that the fleet can do without, newest first. */
+  /** Containers that have been empty for so long and that the fleet can do without: unhealthy ones first, then the newest. */
   spares(idleFor: number): TrackedContainer[] {
     const { target } = this.sizing.size();
     if (this.#containers.totals.serving <= target) return [];
@@ -92,6 +128,7 @@ export class Scaling {
     return serving
       .filter(isSpare)
       .reverse()
+      .sort((a, b) => Number(a.isHealthy) - Number(b.isHealthy))
       .slice(0, Math.max(0, serving.length - target));
   }
 
@@ -108,8 +145,7 @@ export class Scaling {
     if (wanted <= 0) return 0;
     // Which version to grow on depends on whether the old containers are alive.
     if (this.#rollout.versions.rollout !== null && containers.isCatchingUp()) return 0;
-    const room = this.#context.maxContainers + this.#rollout.surge - containers.size;
-    return Math.min(wanted, room, containers.startsAllowed);
+    return Math.min(wanted, this.#room, containers.startsAllowed);
   }
 
   #start(count: number, version: Version, action: Decision["action"], reason: string): void {

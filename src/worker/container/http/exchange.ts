@@ -2,7 +2,7 @@ import { CONTAINER_HEADER, PROTOCOL_HEADER } from "../../../protocol/admin.ts";
 import { removeNamedByConnection } from "../../routing/headers.ts";
 import { failure } from "../../routing/rejection.ts";
 import { declaredLength, isGetWithBody, REFUSAL_HEADER, SMALL_BODY } from "../../wire.ts";
-import { JOBS_HEADER } from "../probing.ts";
+import { JOB_HEADER, JOB_IDS_HEADER, JOBS_HEADER } from "../probing.ts";
 import type { Slot } from "../slot.ts";
 import type { AppClient } from "./client.ts";
 import { isClosed } from "./faults.ts";
@@ -11,7 +11,9 @@ import { relaySocket } from "./socket-relay.ts";
 import { Upload } from "./upload.ts";
 
 /** With these an app could pose as the fleet, or would tell clients its load. */
-const NOT_FROM_APP = [REFUSAL_HEADER, PROTOCOL_HEADER, JOBS_HEADER];
+const NOT_FROM_APP = [REFUSAL_HEADER, PROTOCOL_HEADER, JOBS_HEADER, JOB_HEADER, JOB_IDS_HEADER];
+/** Any other id could not be found again in a list, so its job counts as having none. */
+const JOB_ID = /^[^\s,]{1,128}$/;
 const CLOSED_DURING_UPLOAD =
   "The app closed the connection during the upload, and no answer came through. The body may be too large for it.";
 
@@ -99,19 +101,20 @@ export class Exchange {
   async #passOn(response: Response, app: AppClient, clientSignal: AbortSignal): Promise<Response> {
     const slot = this.#slot;
     const { status, body, headers, webSocket } = response;
+    const jobId = status === 202 ? JOB_ID.exec(headers.get(JOB_HEADER) ?? "")?.[0] : undefined;
     if (webSocket) {
-      slot.answered(status);
+      slot.answered(status, jobId);
       return this.#answer(response, null, relaySocket(webSocket, slot, this.#backlog, clientSignal));
     }
     const length = declaredLength(headers);
     if (body !== null && (length ?? Infinity) > SMALL_BODY) {
-      slot.answered(status);
+      slot.answered(status, jobId);
       const stream = this.#download(body.getReader(), length, () => app.finished(response));
       return this.#answer(response, stream);
     }
     const whole = body && (await response.arrayBuffer());
     app.finished(response);
-    slot.answered(status);
+    slot.answered(status, jobId);
     if (this.#upload) await this.#upload.settled();
     slot.release();
     return this.#answer(response, whole);

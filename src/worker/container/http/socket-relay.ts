@@ -10,6 +10,7 @@ const TOO_SLOW: Farewell = { code: 1013, reason: "Messages were not read as fast
 const CUTS: Record<CutReason, Farewell> = {
   forced: { code: 1012, reason: "The container is being stopped." },
   dead: APP_GONE,
+  late: APP_GONE,
   idle: { code: 1001, reason: "No message was sent within SOCKET_IDLE_TIMEOUT." },
 };
 
