@@ -11,6 +11,7 @@ import { play } from "../src/simulate/play.ts";
 import { randomNumbers } from "../src/simulate/random.ts";
 import { toWorkload, type Workload } from "../src/simulate/workload.ts";
 import { cpuSeconds, printMachine, printTable, verdict } from "./report.ts";
+import { restartTime } from "./restart.ts";
 
 const SESSIONS_PER_CONTAINER = 20;
 const CAP = 25;
@@ -157,8 +158,13 @@ const others = [];
 for (const containers of process.argv.slice(2)) others.push(await measure(Number(containers)));
 printTable("One coordinator", [small, large, ...others]);
 
+const restarts = [1000, 5000].map((containers) => ({ containers, "restart, ms": restartTime(containers) }));
+printTable("A restart", restarts);
+const [smallRestart = 0, largeRestart = 0] = restarts.map((row) => row["restart, ms"]);
+
 const goals: [string, number, number][] = [
   ["cost per placement, against a tenth of the fleet", large["µs/placement"] / small["µs/placement"], 2],
+  ["restart, against a fifth of the fleet", largeRestart / smallRestart, 10],
   ["heap, MB", large["heap MB"], 64],
   ["reports and probes a second", large["reports/s"] + large["probes/s"], 1000],
 ];

@@ -74,19 +74,23 @@ describe("apps that misbehave", () => {
     expect(runningIds()).not.toContain(container);
   });
 
-  test("a container that keeps failing its probes is replaced, with the reason", async () => {
+  test("a container that keeps failing its probes is replaced, with the reason, and cuts nothing", async () => {
+    await fleet.client.scale({ set: { minContainers: 2 } });
+    await fleet.untilReady(2);
     const session = await fleet.open("ailing");
     await fleet.setApp("ailing", { health: 500 });
-    expect((await session.closed).code).toBe(1011);
     await expect
-      .poll(() => eventsOf(session.container, "exited"))
-      .toMatchObject([{ reason: "it missed 3 probes in a row: GET /health answered 500" }]);
+      .poll(() => eventsOf(session.container, "draining"))
+      .toMatchObject([{ reason: expect.stringMatching(/it has failed its last \d+ probes/) }]);
+    expect(await session.ask("who")).toBe(session.container);
   });
 
   test("a container that keeps failing requests is ejected, and its replacement has a new name", async () => {
     await fleet.setApp("failing", { status: 500 });
     const { container } = await fleet.json("/?sessionId=failing");
-    await expect.poll(async () => (await fleet.fetch("/?sessionId=failing")).status).toBe(200);
+    const statusesOf = (sessions) =>
+      Promise.all(sessions.map(async (id) => (await fleet.fetch(`/?sessionId=${id}`)).status));
+    await expect.poll(() => statusesOf(["failing", "second", "third"])).toEqual([200, 200, 200]);
     expect(await eventsOf(container, "draining")).toMatchObject([
       { reason: expect.stringContaining("in a row failed") },
     ]);

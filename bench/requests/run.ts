@@ -1,4 +1,4 @@
-// npm run bench:requests -- [warm] [messages] [placements] [burst] [--rounds 13] [--seconds 1]
+// npm run bench:requests -- [warm] [messages] [placements] [burst] [overload] [--rounds 13] [--seconds 1]
 //
 // The Workers are called on sockets of their own in workerd, since wrangler's dev proxy costs enough to hide
 // the differences. Every figure is a median over the rounds, with its quartiles. What this cannot show
@@ -8,10 +8,11 @@ import { parseArgs } from "node:util";
 import { count, readFlag } from "../../src/protocol/values.ts";
 import { burst } from "./burst.ts";
 import { messages } from "./messages.ts";
+import { overload } from "./overload.ts";
 import { placements } from "./placements.ts";
 import { warm } from "./warm.ts";
 
-const BENCHMARKS = new Map(Object.entries({ warm, messages, placements, burst }));
+const BENCHMARKS = new Map(Object.entries({ warm, messages, placements, burst, overload }));
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

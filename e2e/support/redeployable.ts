@@ -8,14 +8,18 @@ const token = "a token for tests";
 export type RedeployableFleet = Awaited<ReturnType<typeof startRedeployable>>;
 
 /** A fleet of one of the test apps in bare workerd, whose objects a test can reset and deploy to. */
-export async function startRedeployable(vars: Record<string, string>, app: "app" | "sessions" = "app") {
+export async function startRedeployable(
+  vars: Record<string, string>,
+  app: "app" | "sessions" = "app",
+  worker = "redeployable-worker.ts",
+) {
   const hooks: { beforeStart?: () => unknown } = {};
   const runtime = await startRuntime({
     server: path.join(FIXTURES, app, "server.mjs"),
     beforeStart: async () => void (await hooks.beforeStart?.()),
     workers: {
       fleet: {
-        main: path.join(FIXTURES, "redeployable-worker.ts"),
+        main: path.join(FIXTURES, worker),
         app: "App",
         policy: "durable_object",
         objects: { FLEET_COORDINATOR: "FleetCoordinator" },

@@ -7,6 +7,7 @@ import { containerOf, type Env, sealOf } from "./bindings.ts";
 import { readPort } from "./container/contract.ts";
 import type { Definition } from "./definition.ts";
 import type { RouteOptions } from "./route-options.ts";
+import { AbortRelay } from "./routing/aborts.ts";
 import { callCoordinator } from "./routing/coordinator-calls.ts";
 import { restoreAcceptEncoding } from "./routing/encoding.ts";
 import { headersForApp } from "./routing/headers.ts";
@@ -111,7 +112,8 @@ export class Gateway {
       const reserved = isStream ? await container.fleetHold(pass).catch(asRefusal) : pass;
       if ("refused" in reserved) return reserved;
       const setCookie = pass.getsCookie ? await this.#sessions?.cookie?.issue(url, id) : undefined;
-      const envelope = { ...pass, ...reserved, seal, port, setCookie };
+      const relay = new AbortRelay(request.signal, () => containerOf(env, this.#definition, id));
+      const envelope = { ...pass, ...reserved, seal, port, setCookie, id: relay.id };
       init.headers.set(ENVELOPE_HEADER, headerJson(envelope satisfies Envelope));
       let response: Response;
       try {
@@ -121,6 +123,7 @@ export class Gateway {
         // It may have reached the app, so it is never sent again.
         return { admitted: brokenExchange(id, error), isBroken: !isOverloaded(error) };
       }
+      relay.answered(response);
       if (!response.headers.has(REFUSAL_HEADER)) return { admitted: response };
       const refusal = await response.json<Refusal>().catch(asRefusal);
       if (!isStream) return refusal;

@@ -13,8 +13,10 @@ export interface RouteOptions {
 
 const OPTIONS = ["sessionId", "port"];
 
-/** An `ExecutionContext`, or a stand-in for one. */
+/** An `ExecutionContext`, a stand-in for one, or a framework's own context. Options are a plain object. */
 function isContext(value: object): boolean {
+  const isPlain = [Object.prototype, null].includes(Object.getPrototypeOf(value));
+  if (!isPlain) return !OPTIONS.some((option) => option in value);
   return "waitUntil" in value || "passThroughOnException" in value;
 }
 

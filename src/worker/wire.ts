@@ -20,6 +20,8 @@ export interface Envelope extends Pass {
   port?: number | undefined;
   /** The slot that `fleetHold` has taken for this request. */
   hold?: string | undefined;
+  /** Names the request in `fleetAbort`. */
+  id?: string | undefined;
   /** A `Set-Cookie` header to add to the app's answer. */
   setCookie?: string | undefined;
 }
@@ -78,6 +80,8 @@ export interface ContainerApi {
   fleetHold(pass: Pass): Promise<{ hold: string } | Refusal>;
   /** Admits a session whose Worker code is going to call the object itself. */
   fleetLend(pass: Pass): Promise<Refusal | null>;
+  /** The request's signal has aborted. The runtime does not always pass that on, and never to a silent stream. */
+  fleetAbort(id: string): Promise<void>;
   fleetDescribe(): Promise<Outcome<Description>>;
   fleetProbe(path: string, headers?: Record<string, string>): Promise<ProbeAnswer>;
 }

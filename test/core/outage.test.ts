@@ -47,6 +47,16 @@ describe("when most containers fail their probes together", () => {
     },
   );
 
+  test("those that are silent together get five times as long, and no longer", () => {
+    const fleet = startFleet({ minContainers: 3, maxContainers: 3 });
+    const sockets = fleet.burst(6);
+    for (const id of fleet.running()) fleet.process(id).isFrozen = true;
+    fleet.run(9 * MINUTE);
+    expect(statesOf(sockets)).toEqual(["open"]);
+    fleet.run(90 * SECOND);
+    expect(fleet.running()).toEqual(["container-4", "container-5", "container-6"]);
+  });
+
   test("a restart replaces them", () => {
     const fleet = startFleet({ minContainers: 3 });
     for (const id of fleet.running()) fleet.process(id).isUnready = true;
@@ -92,6 +102,17 @@ test("a lone container that is not ready leaves routing, keeps its connections, 
   expect(socket.state).toBe("open");
 });
 
+test("a broken container's last count of jobs is believed for an hour", () => {
+  const fleet = startFleet({ minContainers: 3 });
+  const { container } = fleet.connect("a", "job");
+  fleet.run(2 * SECOND);
+  Object.assign(fleet.process(container), { isUnready: true, hasErrorPage: true });
+  fleet.run(55 * MINUTE);
+  expect(fleet.container(container)).toMatchObject({ state: "draining", jobs: 1 });
+  fleet.finishJobs(container, 1);
+  fleet.until(() => !fleet.running().includes(container), 6 * MINUTE);
+});
+
 describe("an app that computes for 20 s", () => {
   function pause(fleet, id, during = () => {}) {
     fleet.process(id).isFrozen = true;
@@ -105,10 +126,14 @@ describe("an app that computes for 20 s", () => {
   test("leaves routing for a while, and loses nothing", () => {
     const fleet = startFleet();
     const socket = fleet.connect("a");
+    fleet.oneByOne(5);
+    for (const { session } of fleet.clientsOn(socket.container))
+      fleet.send(session, "request", 0, { work: 21 * SECOND });
     pause(fleet, socket.container, () =>
       expect(containersOf(fleet.burst(4))).not.toContain(socket.container),
     );
-    expect([socket.state, fleet.container(socket.container).healthy]).toEqual(["open", true]);
+    expect(fleet.container(socket.container)).toMatchObject({ state: "ready", healthy: true });
+    expect(socket.state).toBe("open");
   });
 
   test.each(["shared", "session"])(
@@ -126,15 +151,51 @@ describe("an app that computes for 20 s", () => {
 describe("a container whose probes pass while its requests hang", () => {
   const traffic = { perSecond: 4, duration: 2 * MINUTE, work: 5, patience: 3 * SECOND };
 
-  test.each(["aborts", "unnoticed"] as const)("is ejected, with clients whose leaving %s", (leaving) => {
-    const fleet = startFleet();
-    fleet.process("container-1").answers = "hangs";
-    sendCrowd(fleet, { ...traffic, leaving });
-    expect(fleet.until(() => fleet.events("container.draining").length > 0)).toBeLessThan(25 * SECOND);
-    expect(fleet.events("container.draining")).toMatchObject([
-      { container: "container-1", reason: expect.stringContaining("answered no request") },
-    ]);
-    fleet.run(2 * MINUTE);
+  test.each([
+    ["aborts", 2],
+    ["unnoticed", 2],
+    ["aborts", 1],
+    ["unnoticed", 1],
+  ] as const)(
+    "leaves routing soon, and is ejected later (leaving %s, %i containers)",
+    (leaving, minContainers) => {
+      const fleet = startFleet({ minContainers });
+      fleet.process("container-1").answers = "hangs";
+      const crowd = sendCrowd(fleet, { ...traffic, leaving });
+      expect(fleet.until(() => !fleet.container("container-1").healthy)).toBeLessThan(25 * SECOND);
+      fleet.run(7 * SECOND);
+      const before = crowd.clients.length;
+      fleet.until(() => fleet.events("container.draining").length > 0, 2 * MINUTE);
+      expect(containersOf(crowd.clients.slice(before))).not.toContain("container-1");
+      expect(fleet.events("container.draining")).toMatchObject([
+        { container: "container-1", reason: expect.stringContaining("answered no request for 2m") },
+      ]);
+      fleet.run(MINUTE);
+    },
+  );
+
+  test.each([{ routingMode: "shared" }, { maxContainers: 1 }])(
+    "is reported, and kept, if it is the only one (%j)",
+    (vars) => {
+      const fleet = startFleet(vars);
+      fleet.process("container-1").answers = "hangs";
+      sendCrowd(fleet, { ...traffic, perSecond: 1, leaving: "aborts" });
+      fleet.run(5 * MINUTE);
+      expect(fleet.events("container.unhealthy")).toMatchObject([
+        { reason: expect.stringContaining("answered no request") },
+      ]);
+      expect(fleet.stats().containers).toMatchObject([{ id: "container-1", state: "ready", healthy: false }]);
+    },
+  );
+
+  test("is well again when its slow calls end, and is not suspected a second time", () => {
+    const fleet = startFleet({ minContainers: 1 });
+    for (let round = 0; round < 3; round++) {
+      for (const session of "abc") fleet.send(session, "request", 0, { work: 30 * SECOND });
+      fleet.run(32 * SECOND);
+    }
+    expect(fleet.events("container.unhealthy")).toHaveLength(1);
+    expect([fleet.container("container-1").healthy, fleet.events("container.draining")]).toEqual([true, []]);
   });
 
   test("is kept if the others hang too", () => {
@@ -152,24 +213,6 @@ describe("a container whose probes pass while its requests hang", () => {
     for (let count = 0; count < 5; count++) fleet.send(slow.session, "request", 0, { work: 2 * MINUTE });
     sendCrowd(fleet, { ...traffic, leaving: "aborts", session: other.session });
     fleet.run(2 * MINUTE);
-    expect(fleet.events("container.draining")).toEqual([]);
-  });
-
-  test("is kept for longer in a fleet whose requests are slow", () => {
-    const fleet = startFleet({ maxConnectionsPerContainer: 100 });
-    const [first, second] = fleet.oneByOne(6);
-    fleet.send(first.session, "request", 0, { work: 30 * SECOND });
-    fleet.run(31 * SECOND);
-    for (const { session } of fleet.clientsOn(first.container))
-      fleet.send(session, "request", 0, { work: 45 * SECOND });
-    sendCrowd(fleet, {
-      ...traffic,
-      perSecond: 1,
-      duration: MINUTE,
-      leaving: "aborts",
-      session: second.session,
-    });
-    fleet.run(MINUTE);
     expect(fleet.events("container.draining")).toEqual([]);
   });
 });

@@ -157,6 +157,27 @@ test("handshakes that arrive together grow the fleet, though each is over in an 
   expect(fleet.loads()).toEqual([10, 10, 10, 10, 10]);
 });
 
+test("browsers that each open a WebSocket after their first page all get one", () => {
+  const fleet = startFleet();
+  const users = Array.from({ length: 100 }, () => new StickyUser("cookie"));
+  for (const user of users) visit(fleet, user);
+  const sockets = users.map((user) => fleet.send(undefined, "websocket", 0, { user }));
+  fleet.run(5 * SECOND);
+  expect(statesOf(sockets)).toEqual(["open"]);
+  expect(Math.max(...fleet.loads())).toBe(15);
+});
+
+test("the users of a container that fails every request begin again within a minute or so", () => {
+  const fleet = startFleet({ minContainers: 1 });
+  const users = [1, 2, 3].map(() => signIn(fleet, "cookie").user);
+  fleet.process("container-1").answers = "500";
+  const waited = fleet.until(() => {
+    fleet.run(SECOND);
+    return users.map((user) => visit(fleet, user).answer).every((answer) => answer === 200);
+  });
+  expect(waited).toBeLessThan(70 * SECOND);
+});
+
 test("clients that never return the cookie hold no container and cost no write", () => {
   const fleet = startFleet({ minContainers: 0, scaleDownIdleTime: "5s" });
   visit(fleet, new StickyUser("cookie"));

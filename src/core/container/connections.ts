@@ -246,10 +246,22 @@ export class Connections {
   #findSticky(key: string, { ticket, cookieIssuedAt = -Infinity }: Pass, now: number): boolean {
     if (this.#sticky.has(key)) return true;
     const isFresh = now - cookieIssuedAt < Math.max(this.#context.rules.sessionTtl, STICKY_GRACE);
-    if (isFresh && !this.#isDrainOverdue(now)) this.#beginSticky(key, null, now);
+    if (isFresh && !this.#isDrainOverdue(now) && !this.#isCrowded(now)) this.#beginSticky(key, null, now);
     // The coordinator believes that it is here, and would go on sending its requests.
     else if (ticket) this.#noteEnd(key, "its container no longer has it", now);
     return this.#sticky.has(key);
+  }
+
+  /**
+   * A cookie reserves no slot, so more may come back than fit. Short requests just wait their turn. But lasting
+   * connections would lock everyone out, so from halfway into the overflow, newcomers must begin again elsewhere.
+   */
+  #isCrowded(now: number): boolean {
+    const { maxConnections, sessionOverflow } = this.#context.rules;
+    const limit = (maxConnections * (1 + sessionOverflow)) / 2;
+    const isLasting = ({ kind, isAnswered, movedAt }: Connection): boolean =>
+      kind !== "http" || isAnswered || now - movedAt >= STICKY_GRACE;
+    return this.load >= limit && [...this.#tracker.connections].filter(isLasting).length >= limit;
   }
 
   #beginSticky(key: string, owner: string | null, now: number): void {

@@ -1,6 +1,6 @@
 // What a container tells the coordinator about requests that fail or hang. It counts the clients behind them,
 // because one client can bring about any number.
-import { SECOND } from "../../protocol/duration.ts";
+import { MINUTE, SECOND } from "../../protocol/duration.ts";
 import type { Clients, Report } from "../messages.ts";
 import type { Connection } from "./load-tracker.ts";
 
@@ -10,6 +10,8 @@ const MOST_CLIENTS = 10;
 /** A client that leaves sooner than this says nothing about the app. */
 const SHORTEST_WAIT = SECOND / 2;
 const SHORTEST_STALL = 5 * SECOND;
+/** With no request for this long, nothing shows that the app still hangs. */
+const ABANDONED_KEPT = 3 * MINUTE;
 
 /** `unanswered`: the request failed before the app sent a status. */
 export type Answer = number | "unanswered";
@@ -73,6 +75,7 @@ export class Failures {
   }
 
   figures(open: Iterable<Connection>, now: number): Pick<Report, "failing" | "stalled"> {
+    if (now - (this.#abandoned?.until ?? now) >= ABANDONED_KEPT) this.#abandoned = undefined;
     const failing = {
       responses: this.#responses,
       connections: this.#connections,

@@ -1,4 +1,4 @@
-import { SECOND } from "../../protocol/duration.ts";
+import { HOUR, SECOND } from "../../protocol/duration.ts";
 import { SETTINGS } from "../../protocol/settings.ts";
 import type { Report } from "../messages.ts";
 import type { JobCount } from "./jobs.ts";
@@ -17,6 +17,8 @@ export const DEFAULT_LIVENESS: Liveness = { interval: 3 * SECOND, timeout: 3 * S
 
 /** How often the app is asked while it has jobs, so that their end frees a slot soon. */
 const BUSY_INTERVAL = SECOND;
+/** How long the last count of jobs is believed, while the app fails its probes and gives no new one. */
+const JOB_COUNT_LIFETIME = HOUR;
 /** A single miss proves nothing, however long ago the last answer was. The machine may have been asleep. */
 const FEWEST_MISSES = 2;
 
@@ -130,7 +132,8 @@ export class Probes {
     this.#isFresh = !this.#isWanted;
     if (ok) this.#countsJobs = jobs !== undefined;
     // An error page has no count, and the jobs that the app last reported may well be running.
-    if (jobs === undefined && this.#countsJobs) return undefined;
+    if (jobs === undefined && this.#countsJobs && now - this.#unready.since < JOB_COUNT_LIFETIME)
+      return undefined;
     return { count: jobs ?? 0, ids: jobIds, acceptedSince: this.#acceptedSince };
   }
 

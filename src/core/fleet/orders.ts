@@ -1,8 +1,14 @@
 // What the coordinator tells a container: its whole desired state, every time.
+import { MINUTE } from "../../protocol/duration.ts";
 import type { Orders } from "../messages.ts";
 import { START_ORDER_LIFETIME } from "./containers/containers.ts";
 import type { TrackedContainer } from "./containers/tracked-container.ts";
 import type { Parts } from "./parts.ts";
+
+/** The clients of a broken container are better off beginning again elsewhere. */
+const EJECTED_SESSION_TIMEOUT = MINUTE;
+/** When most containers are silent together, they are probably waiting for the same thing, and get longer. */
+const OUTAGE_FACTOR = 5;
 
 /** A container that the fleet does not know is told to stop. */
 export function ordersFor(
@@ -10,6 +16,9 @@ export function ordersFor(
   container: TrackedContainer | undefined,
 ): Orders {
   const { values: settings, sources } = context.configuration;
+  const { unresponsiveTimeout } = settings;
+  const isChosen = sources.unresponsiveTimeout !== "default";
+  const isEjected = container?.record.drainCause === "ejection";
   const isUnstarted = container?.record.state === "starting" && container.report === undefined;
   return {
     seq: context.sequence.next(),
@@ -22,10 +31,16 @@ export function ordersFor(
       streamIdleTimeout: settings.streamIdleTimeout,
       socketIdleTimeout: settings.socketIdleTimeout,
       sessionOverflow: settings.sessionOverflow,
-      sessionDrainTimeout: settings.sessionDrainTimeout,
+      sessionDrainTimeout: Math.min(
+        settings.sessionDrainTimeout,
+        isEjected ? EJECTED_SESSION_TIMEOUT : Infinity,
+      ),
       responseHeaderTimeout: settings.responseHeaderTimeout,
-      unresponsiveTimeout:
-        sources.unresponsiveTimeout === "default" ? undefined : settings.unresponsiveTimeout,
+      unresponsiveTimeout: containers.isOutage
+        ? OUTAGE_FACTOR * unresponsiveTimeout
+        : isChosen
+          ? unresponsiveTimeout
+          : undefined,
     },
     start: isUnstarted ? rollout.versions.find(container.record.version) : undefined,
     startBy: (container?.record.createdAt ?? 0) + START_ORDER_LIFETIME,

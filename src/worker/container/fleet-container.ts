@@ -150,6 +150,11 @@ export class FleetContainer<WorkerEnv = Cloudflare.Env> extends DurableObject<Wo
   }
 
   /** @internal */
+  fleetAbort(id: string): void {
+    this.#ingress.abort(id);
+  }
+
+  /** @internal */
   fleetDescribe(): Promise<Outcome<Description>> {
     return toOutcome(() => describeClass(this, this.ctx.container, this.env as Env));
   }

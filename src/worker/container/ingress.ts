@@ -42,6 +42,7 @@ interface Attempt {
 export class Ingress {
   readonly #host: ContainerHost;
   readonly #reservations = new Map<string, Slot>();
+  readonly #exchanges = new Map<string, Exchange>();
   readonly #backlog = new Backlog();
   #seal: string | undefined;
 
@@ -63,6 +64,10 @@ export class Ingress {
     if (!this.#host.use((supervisor, now) => supervisor.connections.lend(pass, now))) return this.#refusal();
     this.#host.isLent = true;
     return null;
+  }
+
+  abort(id: string): void {
+    this.#exchanges.get(id)?.abandon();
   }
 
   async whileBusy<T>(work: () => T | Promise<T>): Promise<T> {
@@ -90,6 +95,7 @@ export class Ingress {
     headers.delete(ENVELOPE_HEADER);
     const observe = envelope?.sticky && observerFor(request, envelope.sticky, this.#host.definition, slot);
     const exchange = new Exchange(slot, this.#backlog, fields.containerId, observe);
+    if (envelope?.id) this.#track(envelope.id, exchange, slot);
     const { isStarting } = this.#host;
     try {
       const response = await exchange.run(this.#host.runtime.client(port), request, headers);
@@ -147,6 +153,11 @@ export class Ingress {
     );
     if (connection && request) connection.address = request.headers.get("cf-connecting-ip") ?? undefined;
     return connection && new Slot(this.#host, connection);
+  }
+
+  #track(id: string, exchange: Exchange, slot: Slot): void {
+    this.#exchanges.set(id, exchange);
+    slot.onRelease = () => this.#exchanges.delete(id);
   }
 
   #takeReserved(id: string): Slot | undefined {

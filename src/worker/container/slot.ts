@@ -6,6 +6,7 @@ import type { ContainerHost } from "./host.ts";
 export class Slot {
   /** Why the fleet has cut it, if it has. */
   cutBecause: CutReason | undefined;
+  onRelease: (() => void) | undefined;
   onCut: ((why: CutReason) => void) | undefined;
   readonly #host: ContainerHost;
   readonly #connection: Connection;
@@ -18,6 +19,7 @@ export class Slot {
       host.cutters.delete(connection);
       this.cutBecause = why;
       this.onCut?.(why);
+      this.onRelease?.();
     });
   }
 
@@ -49,6 +51,7 @@ export class Slot {
   /** Can be called again. */
   release(reason = "finished"): void {
     if (this.#host.cutters.delete(this.#connection)) {
+      this.onRelease?.();
       this.#host.use((supervisor, now) => supervisor.connections.close(this.#connection, reason, now));
     }
   }

@@ -1,4 +1,4 @@
-import { TICKET_LIFETIME } from "../../core/fleet/containers/containers.ts";
+import { TICKET_LIFETIME } from "../../core/fleet/containers/tickets.ts";
 import type { Placement } from "../../core/messages.ts";
 import type { PlaceAnswer } from "../wire.ts";
 

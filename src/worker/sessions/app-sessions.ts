@@ -38,7 +38,8 @@ const mcp: AppSession = {
   name: "mcp",
   sent: (request) => request.headers.get("mcp-session-id"),
   issued: (response) => (response.ok ? response.headers.get("mcp-session-id") : undefined),
-  ended: (response, request) => response.status === 404 || (request.method === "DELETE" && response.ok),
+  // A server that has no route for the optional GET stream answers 404 to it, and the session goes on.
+  ended: ({ status, ok }, { method }) => (method !== "GET" && status === 404) || (method === "DELETE" && ok),
 };
 
 /** Every request of Engine.IO, the transport under socket.io, names its protocol version in the query. */

@@ -58,7 +58,7 @@ const BUGS = [
     "entry.unsureUntil = context.now + TICKET_LIFETIME;",
     "",
   ],
-  ["an unused reservation never expires", "fleet/containers/containers.ts", " && report.at < expiresAt", ""],
+  ["an unused reservation never expires", "fleet/containers/tickets.ts", " && at < expiresAt", ""],
   ["lost orders are not sent again", "fleet/containers/health.ts", "if (needsOrders && ", "if (false && "],
   [
     "the surge has no limit",
@@ -75,7 +75,7 @@ const BUGS = [
   ],
   [
     "a caller that vanished keeps its slot for five seconds",
-    "fleet/containers/containers.ts",
+    "fleet/containers/tickets.ts",
     "RESERVATION_TIME = SECOND",
     "RESERVATION_TIME = TICKET_LIFETIME",
   ],
@@ -101,14 +101,14 @@ const BUGS = [
   [
     "a pause in shared mode swaps the container",
     "fleet/containers/registry.ts",
-    ' || settings.routingMode === "shared"',
-    "",
+    'isOwned || settings.routingMode === "shared"',
+    "isOwned",
   ],
   [
     "a container whose requests hang stays",
     "fleet/containers/outliers.ts",
-    "stalled && hangsAlone",
-    "false && hangsAlone",
+    "stalled.duration < SHORTEST_HANG",
+    "true",
   ],
   [
     "one client's errors eject a container",

@@ -110,6 +110,7 @@ export const TRIALS = {
     prepare(world, "autoscale", 2, 4, 1);
     const [wedged] = world.platform.running.values();
     wedged.answers = "hangs";
+    world.operate("scale", { set: { unresponsiveTimeout: 25 * SECOND } });
     sendCrowd(world, {
       perSecond: 2,
       duration: 30 * SECOND,

@@ -205,7 +205,9 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
 
   #answer(client: Client, connection: Connection) {
     const { process, world } = this;
-    if (!process || process.isFrozen || process.answers === "hangs" || !this.clients.has(connection)) return;
+    if (!process || !this.clients.has(connection)) return;
+    if (process.answers === "hangs") return void Object.assign(process, { hasHung: true });
+    if (process.isFrozen) return this.later(1000, () => this.#answer(client, connection));
     const { isBad, jobTime, work = APP_LATENCY } = client.extras;
     const usual = { websocket: 101, stream: 200, request: 200, job: 202 }[client.kind];
     const answer = ({ well: isBad ? 500 : usual, 500: 500, 501: 501, never: "unanswered" } as const)[
@@ -269,7 +271,7 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
     const outcome: ProbeOutcome = isSilent
       ? { ok: false, failure: hangs ? "timeout" : "connection", message: "no answer" }
       : this.#isUnready
-        ? { ok: false, failure: "status", message: "503", ...jobs }
+        ? { ok: false, failure: "status", message: "503", ...(!process.hasErrorPage && jobs) }
         : { ok: true, ...jobs };
     this.later(hangs ? DEFAULT_LIVENESS.timeout : 4 * APP_LATENCY, () => {
       this.missedProbes = outcome.ok ? 0 : this.missedProbes + 1;

@@ -21,6 +21,10 @@ export class Process {
   isFrozen = false;
   /** Its probes get 503. */
   isUnready = false;
+  /** Its 503s do not say how many jobs it has. */
+  hasErrorPage = false;
+  /** Whether it has left a request without an answer for ever. */
+  hasHung = false;
   /** When it last sent anything. */
   spokeAt = 0;
   isSignalled = false;

@@ -16,7 +16,7 @@ export function miscount(world: World) {
     if (stickySessions !== object.stickyRows.size && object.core?.record.phase === "ready")
       return `${id} does not have ${stickySessions} sticky sessions`;
     if (reserved > 0 && world.coordinator.waiters.size === 0) return `${id} has a slot reserved`;
-    if (!healthy) return `${id} counts as unhealthy`;
+    if (!healthy && !object.process?.hasHung) return `${id} counts as unhealthy`;
   }
   return undefined;
 }

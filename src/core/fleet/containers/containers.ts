@@ -1,18 +1,16 @@
 // The first part of the fleet: which containers exist, and each one's way from `starting` to `stopping`.
 import { formatDuration, formatElapsed, SECOND } from "../../../protocol/duration.ts";
 import type { Crash, StartTrouble } from "../../../protocol/stats.ts";
-import { containerNumber, type Exit, type Report, type Ticket, type Version } from "../../messages.ts";
+import { containerNumber, type Exit, type Report, type Version } from "../../messages.ts";
 import type { FleetContext, RecordSlice } from "../context.ts";
 import type { ContainerRecord, DrainCause, FleetOutput } from "../records.ts";
 import { Backoff } from "./backoff.ts";
 import { CrashLog } from "./crashes.ts";
 import type { LoadIndex } from "./load-index.ts";
 import { ContainerRegistry, type Target, type Totals } from "./registry.ts";
-import { ContainerEntry, type TrackedContainer } from "./tracked-container.ts";
+import { TICKET_LIFETIME, Tickets } from "./tickets.ts";
+import { ContainerEntry, entryOf, type TrackedContainer } from "./tracked-container.ts";
 
-export const TICKET_LIFETIME = 5 * SECOND;
-/** A request needs far less time than this to reach its container. After it, its slot is given to another. */
-const RESERVATION_TIME = SECOND;
 /** A start order that takes longer than this to arrive is void. */
 export const START_ORDER_LIFETIME = 30 * SECOND;
 /** The weight of the newest start in the running average of start times. */
@@ -23,6 +21,7 @@ export type OrderSender = (container: TrackedContainer) => number;
 
 export class Containers {
   readonly counters = { started: 0, failed: 0 };
+  readonly tickets: Tickets;
   readonly #context: FleetContext;
   readonly #record: RecordSlice<"nextNumber" | "startTime">;
   readonly #registry: ContainerRegistry;
@@ -30,13 +29,13 @@ export class Containers {
   readonly #crashes = new CrashLog();
   readonly #sendOrders: OrderSender;
   readonly #loadedAt: number;
-  #lapses = 0;
   #lastAttemptAt = Number.NEGATIVE_INFINITY;
 
   constructor(context: FleetContext, stored: Iterable<ContainerRecord>, sendOrders: OrderSender) {
     this.#context = context;
     this.#record = context.slice();
     this.#registry = new ContainerRegistry(context);
+    this.tickets = new Tickets(context, this.#registry);
     this.#backoff = new Backoff(context, this.#registry);
     this.#sendOrders = sendOrders;
     this.#loadedAt = context.now;
@@ -73,11 +72,6 @@ export class Containers {
   /** Why starts are failing, or null if they are not. */
   get backoff(): StartTrouble | null {
     return this.#backoff.state;
-  }
-
-  /** How many tickets have been late, in all. */
-  get lapses(): number {
-    return this.#lapses;
   }
 
   /** When a container was last started, or last failed. */
@@ -283,58 +277,17 @@ export class Containers {
     this.#backoff.reset();
   }
 
-  /** Promises one slot of the container to a request. */
-  issueTicket(container: TrackedContainer): Ticket {
-    const { now, sequence } = this.#context;
-    const ticket = { id: sequence.next(), expiresAt: now + TICKET_LIFETIME };
-    const entry = entryOf(container);
-    entry.tickets.set(ticket.id, ticket.expiresAt);
-    entry.placedAt = now;
-    this.#registry.refresh(entry);
-    return ticket;
-  }
-
-  /** Gateways are about to send these containers requests that have no session. */
-  noteRouted(containers: TrackedContainer[]): void {
-    for (const container of containers) entryOf(container).routedAt = this.#context.now;
-  }
-
-  /** For a ticket that will never be presented. */
-  cancelTicket(container: TrackedContainer, id: number): void {
-    entryOf(container).tickets.delete(id);
-    this.lapseTickets(container);
-  }
-
-  /** Frees the slots of tickets that are late. */
-  lapseTickets(container: TrackedContainer): void {
-    const entry = entryOf(container);
-    const before = entry.lapsedTickets;
-    const latestExpiry = this.#context.now + TICKET_LIFETIME - RESERVATION_TIME;
-    entry.lapsedTickets = 0;
-    for (const expiresAt of entry.tickets.values()) if (expiresAt <= latestExpiry) entry.lapsedTickets += 1;
-    this.#registry.refresh(entry);
-    this.#lapses += Math.max(0, entry.lapsedTickets - before);
-  }
-
   /** Takes in a report's figures. Gives the tickets that were presented, or that can no longer be. */
   noteReport(container: TrackedContainer, report: Report): number[] {
-    const { sessions: _, activity: __, tickets, ...figures } = report;
+    const { sessions: _, activity: __, tickets: ___, ...figures } = report;
     const entry = entryOf(container);
     const { requests, errors } = entry.report?.traffic ?? report.traffic;
     entry.recent.add(report.traffic.requests - requests, report.traffic.errors - errors, this.#context.now);
     entry.report = figures;
     entry.heardAt = this.#context.now;
     entry.isSilent = false;
-    if (entry.unsureUntil <= report.at) entry.unsureUntil = 0;
-    const presented = new Set(tickets);
-    const settled: number[] = [];
-    for (const [id, expiresAt] of entry.tickets) {
-      if (!presented.has(id) && report.at < expiresAt) continue;
-      entry.tickets.delete(id);
-      settled.push(id);
-    }
-    this.lapseTickets(entry);
-    return settled;
+    if (report.stalled === undefined) entry.hangingSince = undefined;
+    return this.tickets.settle(entry, report);
   }
 
   /** A report with a number that was never given out means that the storage was lost. The id must not come again. */
@@ -350,6 +303,23 @@ export class Containers {
     this.#context.emit("container.unhealthy", reason, { container: container.id });
   }
 
+  setHanging(container: TrackedContainer, isHanging: boolean): void {
+    if (isHanging === (container.hangingSince !== undefined)) return;
+    const { duration = 0 } = container.report?.stalled ?? {};
+    const entry = entryOf(container);
+    entry.hangingSince = isHanging ? this.#context.now - duration : undefined;
+    this.#registry.refresh(entry);
+    const facts = { container: container.id };
+    if (isHanging)
+      this.#context.emit(
+        "container.unhealthy",
+        `it has answered no request for ${formatElapsed(duration)}`,
+        facts,
+      );
+    else if (container.isHealthy)
+      this.#context.emit("container.recovered", "other containers are just as slow", facts);
+  }
+
   /** Time in which the coordinator did not run, as on a laptop that slept, does not count as silence. */
   excuseSilence(absence: number): void {
     for (const entry of this.#registry.all())
@@ -359,9 +329,4 @@ export class Containers {
   #save(container: TrackedContainer, changes: Partial<ContainerRecord>): void {
     this.#registry.save(entryOf(container), changes);
   }
-}
-
-/** Every `TrackedContainer` is a read-only view of an entry. */
-function entryOf(container: TrackedContainer): ContainerEntry {
-  return container as ContainerEntry;
 }

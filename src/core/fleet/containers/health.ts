@@ -3,7 +3,7 @@ import { formatElapsed, MINUTE, SECOND } from "../../../protocol/duration.ts";
 import { DELAYS_PER_HEARTBEAT, ORPHAN_TIMEOUT } from "../../messages.ts";
 import type { FleetContext } from "../context.ts";
 import { type Containers, START_ORDER_LIFETIME } from "./containers.ts";
-import { findFault } from "./outliers.ts";
+import { findFault, hangsAlone, type Suspect } from "./outliers.ts";
 import type { TrackedContainer } from "./tracked-container.ts";
 
 const RESEND_AFTER = 2 * SECOND;
@@ -23,6 +23,7 @@ type IsCandidate = (container: TrackedContainer) => boolean;
 export class HealthMonitor {
   readonly #context: FleetContext;
   readonly #containers: Containers;
+  readonly #excusedMisses = new WeakMap<TrackedContainer, number>();
   readonly #suspectedAt = new WeakMap<TrackedContainer, number>();
   #lastEjectionAt = Number.NEGATIVE_INFINITY;
 
@@ -74,20 +75,15 @@ export class HealthMonitor {
   #reviewFailures(container: TrackedContainer, isCandidate: IsCandidate): Finding | undefined {
     const containers = this.#containers;
     const { now } = this.#context;
-    const { unready } = container.report ?? {};
-    // One that is silent as well is destroyed by its own Durable Object.
-    if (unready?.isOverdue && !unready.isSilent && !container.isExcused)
-      return this.#eject(container, `it has failed its last ${container.report?.missedProbes} probes`);
-
     const isUnproven = isCandidate(container);
-    if (!isUnproven && now - this.#lastEjectionAt < EJECTION_GAP) return undefined;
     const isPeer = (other: TrackedContainer): boolean =>
       other !== container && other.record.state === "ready" && !(isUnproven && isCandidate(other));
-    const fault = findFault(this.#context, {
-      container,
-      isUnproven,
-      peers: () => containers.all().filter(isPeer),
-    });
+    const suspect = { container, isUnproven, peers: () => containers.all().filter(isPeer) };
+    const lasting = this.#reviewProbes(container) ?? this.#reviewHang(suspect);
+    if (lasting) return this.#eject(container, lasting);
+
+    if (!isUnproven && now - this.#lastEjectionAt < EJECTION_GAP) return undefined;
+    const fault = findFault(this.#context, suspect);
     if (fault === undefined) {
       this.#suspectedAt.delete(container);
       return undefined;
@@ -98,6 +94,26 @@ export class HealthMonitor {
     if (now - suspectedAt < containers.reportDelay || !(isUnproven || this.#mayEject())) return undefined;
     this.#lastEjectionAt = now;
     return this.#eject(container, fault);
+  }
+
+  /** One that is silent as well is destroyed by its own Durable Object. */
+  #reviewProbes(container: TrackedContainer): string | undefined {
+    const { unready, missedProbes = 0 } = container.report ?? {};
+    if (container.isExcused || missedProbes === 0) this.#excusedMisses.set(container, missedProbes);
+    // After an outage, only a further probe can show that this one has not recovered with the others.
+    const hasMissedSince = missedProbes > (this.#excusedMisses.get(container) ?? 0);
+    const isOverdue = unready?.isOverdue && !unready.isSilent && hasMissedSince;
+    return isOverdue ? `it has failed its last ${missedProbes} probes` : undefined;
+  }
+
+  /** A container whose requests hang leaves routing at once, but is replaced only if that lasts. */
+  #reviewHang(suspect: Suspect): string | undefined {
+    const { container } = suspect;
+    const { now, settings } = this.#context;
+    this.#containers.setHanging(container, hangsAlone(this.#context, suspect));
+    const silence = now - (container.hangingSince ?? now);
+    const isOverdue = silence >= settings.unresponsiveTimeout && !container.isExcused;
+    return isOverdue ? `it has answered no request for ${formatElapsed(silence)}` : undefined;
   }
 
   #eject(container: TrackedContainer, message: string): Finding {

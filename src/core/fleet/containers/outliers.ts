@@ -1,6 +1,6 @@
 // Whether a container's requests fail or hang through its own fault. It must be so for several clients, because one
 // client can send nothing but bad requests. And it must not be so for its peers, or the cause lies elsewhere.
-import { formatElapsed, SECOND } from "../../../protocol/duration.ts";
+import { MINUTE, SECOND } from "../../../protocol/duration.ts";
 import { latencyPercentile } from "../../../protocol/traffic.ts";
 import type { FleetContext } from "../context.ts";
 import type { TrackedContainer } from "./tracked-container.ts";
@@ -8,8 +8,9 @@ import type { TrackedContainer } from "./tracked-container.ts";
 const FAILURES_IN_A_ROW = 5;
 const SEVERAL_CLIENTS = 3;
 const SHORTEST_HANG = 15 * SECOND;
-/** A hang must also last this many times as long as the fleet's slow requests take. */
+/** A hang must also last this many times as long as the fleet's slowest request took, up to this limit. */
 const HANG_FACTOR = 3;
+const LONGEST_HANG = 10 * MINUTE;
 /** A peer with this share of the suspect's recent errors is failing too. */
 const SHARED_ERRORS = 0.25;
 /** One answer counts as recent for about a minute. */
@@ -25,11 +26,11 @@ export interface Suspect {
   isUnproven: boolean;
 }
 
-/** Says what is wrong with the container, if it should be replaced. */
+/** Says what is wrong, if the container's failures call for its replacement. */
 export function findFault(context: FleetContext, suspect: Suspect): string | undefined {
   const { record, report } = suspect.container;
   if (report === undefined) return undefined;
-  const { failing, stalled } = report;
+  const { failing } = report;
   // A report from an older release does not count its clients.
   const isWidespread = (failing.clients?.distinct ?? SEVERAL_CLIENTS) >= SEVERAL_CLIENTS;
   // A container with the only copy of some state has no peers, and is replaced only if it stops answering.
@@ -39,8 +40,6 @@ export function findFault(context: FleetContext, suspect: Suspect): string | und
   }
   if (failing.responses >= FAILURES_IN_A_ROW && failsAlone(suspect, isWidespread, context.now))
     return `${failing.responses} requests in a row failed`;
-  if (stalled && hangsAlone(suspect, context))
-    return `it has answered no request for ${formatElapsed(stalled.duration)}, while other containers do`;
   return undefined;
 }
 
@@ -73,17 +72,27 @@ function failsAlone({ container, peers, isUnproven }: Suspect, isWidespread: boo
   );
 }
 
-function hangsAlone({ container, peers }: Suspect, { now, settings }: FleetContext): boolean {
-  const { duration = 0, clients } = container.report?.stalled ?? {};
+/**
+ * Whether several clients have long been waiting for the container's answers, while most of its peers' clients are
+ * not. Slow calls and long polls look the same at first, so this is only a suspicion.
+ */
+export function hangsAlone({ now, settings }: FleetContext, { container, peers }: Suspect): boolean {
+  const { stalled, missedProbes } = container.report ?? {};
+  // An app that misses its probes too is busy or dead, and the probes will tell which.
+  if (stalled === undefined || stalled.duration < SHORTEST_HANG || missedProbes) return false;
   const several = Math.min(SEVERAL_CLIENTS, settings.maxConnectionsPerContainer);
-  if (duration < SHORTEST_HANG || Math.max(clients?.distinct ?? 0, clients?.anonymous ?? 0) < several)
+  if (
+    container.record.owner !== null ||
+    Math.max(stalled.clients.distinct, stalled.clients.anonymous) < several
+  )
     return false;
   const others = peers();
   const slowest = [container, ...others].reduce(
-    (most, { report }) => Math.max(most, (report && latencyPercentile(report.traffic, 0.99)) ?? 0),
+    (most, { report }) => Math.max(most, (report && latencyPercentile(report.traffic, 1)) ?? 0),
     0,
   );
-  const stalled = others.filter(({ report }) => report?.stalled);
+  if (stalled.duration < Math.min(slowest * HANG_FACTOR, LONGEST_HANG)) return false;
+  const hanging = others.filter(({ report }) => report?.stalled);
   const well = others.filter(({ report, recent }) => !report?.stalled && recent.successes(now) >= RECENT);
-  return duration >= slowest * HANG_FACTOR && well.length > stalled.length;
+  return hanging.length === 0 || well.length > hanging.length;
 }

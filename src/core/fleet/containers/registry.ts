@@ -133,11 +133,13 @@ export class ContainerRegistry {
     const isOutdated = this.isOutdated(entry);
     const isOwned = entry.record.owner !== null;
     const index = isOutdated ? this.outdated : this.current;
-    const { isExclusive, slotsPerContainer, settings } = this.#context;
+    const { isExclusive, slotsPerContainer, maxContainers, settings } = this.#context;
     const { report } = entry;
     const isProbed = entry.record.state === "ready" && !isOwned && report !== undefined && !entry.isSilent;
     // A container that has an owner, or is the only one, has state that a replacement would lack.
-    entry.isExcused = this.isOutage || isOwned || settings.routingMode === "shared";
+    const isIrreplaceable = isOwned || settings.routingMode === "shared";
+    const isLastResort = entry.hangingSince !== undefined && maxContainers === 1;
+    entry.isExcused = this.isOutage || isIrreplaceable || isLastResort;
     const share = {
       usedSlots: isExclusive ? Number(isOwned && !entry.isLeaving) : Math.min(entry.load, slotsPerContainer),
       work: entry.work,

@@ -14,6 +14,8 @@ export class ContainerEntry {
   heardAt: number;
   /** Whether its Durable Object has missed several reports in a row. */
   isSilent = false;
+  /** Since when its requests have hung, if that is taken for a fault of its own. */
+  hangingSince: number | undefined;
   /** The number of the last orders that were sent unasked, and when they were sent. */
   orderedSeq = 0;
   orderedAt = 0;
@@ -62,7 +64,8 @@ export class ContainerEntry {
   }
 
   get isHealthy(): boolean {
-    return !this.isSilent && (this.report?.missedProbes ?? 0) < UNHEALTHY_AFTER_MISSES;
+    const isAnswering = !this.isSilent && this.hangingSince === undefined;
+    return isAnswering && (this.report?.missedProbes ?? 0) < UNHEALTHY_AFTER_MISSES;
   }
 
   /** Whether its health lets it take requests. */
@@ -103,4 +106,9 @@ export type TrackedContainer = Readonly<Omit<ContainerEntry, "record" | "tickets
 /** Sorts the containers that are cheapest to give up to the front. */
 export function byLeastUsed(a: TrackedContainer, b: TrackedContainer): number {
   return a.load - b.load || a.stickySessions - b.stickySessions;
+}
+
+/** Every `TrackedContainer` is a read-only view of an entry. Only this folder may look behind it. */
+export function entryOf(container: TrackedContainer): ContainerEntry {
+  return container as ContainerEntry;
 }

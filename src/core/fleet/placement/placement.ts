@@ -101,7 +101,7 @@ export class Placement {
   cancelTicket(id: string, ticket: number): void {
     const container = this.#containers.get(id);
     if (!container?.tickets.has(ticket)) return;
-    this.#containers.cancelTicket(container, ticket);
+    this.#containers.tickets.cancel(container, ticket);
     this.#sessions.settleTicket(ticket);
     this.serveBound(id);
   }
@@ -127,7 +127,7 @@ export class Placement {
   /** Takes back the slots of requests that have not arrived in good time. */
   expireReservations(): void {
     const containers = this.#containers;
-    for (const container of containers.all()) if (container.promised > 0) containers.lapseTickets(container);
+    for (const container of containers.all()) if (container.promised > 0) containers.tickets.lapse(container);
     this.#policy.recallIfLapsed();
   }
 
@@ -161,6 +161,7 @@ export class Placement {
     if (session === undefined) return false;
     const { container } = session;
     if (container.record.owner === id) return this.#containers.releaseOwner(container);
+    if (session.isReleased) return false;
     this.#sessions.release(session);
     this.#context.emit("session.released", "it was released", { container: container.id, session: id });
     return true;
@@ -242,7 +243,7 @@ export class Placement {
 
   #grant(waiter: Waiter, container: TrackedContainer, session: Session | undefined): void {
     const { now, isExclusive } = this.#context;
-    const ticket = this.#containers.issueTicket(container);
+    const ticket = this.#containers.tickets.issue(container);
     if (session) this.#sessions.noteTicket(session, ticket.id, now);
     this.#placed += 1;
     if (waiter.since < now) this.#waited += 1;
@@ -261,7 +262,7 @@ export class Placement {
     const turn = this.#placed;
     const old = outdated.sample(Math.max(0, keep - current.size), MOST_ROUTES, turn);
     const routes = [...current.sample(keep, MOST_ROUTES, turn), ...old];
-    this.#containers.noteRouted(routes);
+    this.#containers.tickets.noteRouted(routes);
     return routes.map(({ id }) => id);
   }
 }

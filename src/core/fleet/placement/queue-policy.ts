@@ -82,7 +82,7 @@ export class QueuePolicy {
   /** A ticket that was never used shows that callers are leaving unseen. So those that have waited long must ask again. */
   recallIfLapsed(): void {
     const { now } = this.#context;
-    const { lapses } = this.#containers;
+    const { lapses } = this.#containers.tickets;
     if (lapses === this.#recalled.lapses || now - this.#recalled.at < RECALL_INTERVAL) return;
     this.#recalled = { at: now, lapses };
     let left = MOST_RECALLED;

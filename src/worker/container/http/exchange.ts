@@ -47,7 +47,7 @@ export class Exchange {
   async run(app: AppClient, request: Request, headers: Headers): Promise<Response> {
     const slot = this.#slot;
     const { signal } = this.#abort;
-    const abandon = (): void => this.#abandon();
+    const abandon = (): void => this.abandon();
     slot.onCut = (why) => this.#abort.abort(new Error(`The fleet cut the connection (${why}).`));
     const clientSignal = request.signal;
     clientSignal.addEventListener("abort", abandon);
@@ -83,7 +83,8 @@ export class Exchange {
     }
   }
 
-  #abandon(): void {
+  /** The client has left. */
+  abandon(): void {
     this.isAbandoned = true;
     this.#abort.abort(new Error("The client has left."));
     this.#slot.release("the client left");
@@ -94,7 +95,7 @@ export class Exchange {
     if (body === null) return undefined;
     return new Upload(body, declaredLength(request.headers), this.#abort.signal, {
       onMove: () => this.#slot.moved("client"),
-      onBreak: () => this.#abandon(),
+      onBreak: () => this.abandon(),
     });
   }
 
