@@ -28,7 +28,7 @@ async function offer(url: string, perSecond: number, duration: number): Promise<
   const began = performance.now();
   const results: Promise<Result>[] = [];
   for (let at = 0; at < duration; at += 1000 / perSecond) {
-    await sleep(began + at - performance.now());
+    await sleep(Math.max(0, began + at - performance.now()));
     const sentAt = performance.now();
     const answer = fetch(url).then(async (response) => {
       await response.arrayBuffer();

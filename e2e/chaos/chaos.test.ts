@@ -14,7 +14,7 @@ const SHORT = {
   rounds: 1,
   outage: 1,
 };
-const LONG = { cap: 10, max: 26, liveness: {}, rounds: 3, outage: 35 };
+const LONG = { cap: 10, max: 26, liveness: { failures: 4 }, rounds: 3, outage: 35 };
 const form = import.meta.env.MODE === "long" ? LONG : SHORT;
 
 let world: World;

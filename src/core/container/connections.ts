@@ -138,9 +138,8 @@ export class Connections {
     const tracker = this.#tracker;
     reporter.noteRequest(latency, isFailure(answer));
     this.#failures.noteAnswer(connection, answer, now);
-    if (answer === "unanswered") return;
-    this.moved(connection, "app", now);
     connection.isAnswered = true;
+    if (answer !== "unanswered") this.moved(connection, "app", now);
     if (answer === 101) connection.isUpgraded = true;
     if (answer !== 202 || !tracker.connections.has(connection)) return;
     const job = { session: connection.session ?? null, id: jobId };

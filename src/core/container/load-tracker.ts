@@ -29,7 +29,7 @@ export interface Connection {
   readonly placed: boolean;
   /** When it last moved a byte. */
   movedAt: number;
-  /** Whether the app has sent a status. */
+  /** Whether the app has sent a status, or has dropped the connection instead. */
   isAnswered?: boolean;
   /** Whether the app has agreed to a WebSocket. Until then it is an HTTP exchange, which may not be silent for ever. */
   isUpgraded?: boolean;
