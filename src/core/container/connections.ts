@@ -170,6 +170,11 @@ export class Connections {
     if (JSON.stringify(jobs) !== JSON.stringify(this.#context.record.jobs)) this.#context.save({ jobs });
   }
 
+  /** Requests that waited while the app was paused or not ready do not show that it hangs. */
+  excuseWaiting(now: number): void {
+    this.#failures.resetStall(now);
+  }
+
   /** The coordinator has applied the report with this number. */
   acknowledge(seq: number): void {
     const keys = this.#sticky.acknowledge(seq);

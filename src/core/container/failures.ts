@@ -56,15 +56,18 @@ export class Failures {
 
   noteAnswer(connection: Connection, answer: Answer, now: number): void {
     this.#connections = answer === "unanswered" ? this.#connections + 1 : 0;
-    if (answer !== "unanswered") {
-      this.#answeredAt = now;
-      this.#abandoned = undefined;
-    }
+    if (answer !== "unanswered") this.resetStall(now);
     // Any client can draw that status, with a method that the app does not know.
     if (answer === NOT_IMPLEMENTED) return;
     if (isFailure(answer)) this.#failed.add(connection);
     else if (this.#responses > 0) this.#failed = new ClientCount();
     this.#responses = isFailure(answer) ? this.#responses + 1 : 0;
+  }
+
+  /** Waiting before this moment no longer counts as a hang. */
+  resetStall(now: number): void {
+    this.#answeredAt = now;
+    this.#abandoned = undefined;
   }
 
   noteClose(connection: Connection, now: number): void {

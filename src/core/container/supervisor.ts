@@ -99,6 +99,7 @@ export class ContainerSupervisor {
     const jobs = this.#probes.finish(outcome, now);
     if (this.record.phase !== "ready") return;
     if (this.#probes.missed !== missedBefore) this.#context.reporter.note(true);
+    if (missedBefore + this.#probes.missed > 0) this.connections.excuseWaiting(now);
     if (jobs !== undefined) this.connections.countJobs(jobs, now);
     if (this.#probes.isDead(this.#context.rules.unresponsiveTimeout, now)) {
       const silence = formatElapsed(this.#probes.silentFor(now));

@@ -119,8 +119,11 @@ export const history = fc.record(
     vars: fc.record({ routingMode, ...scalable }, { noNullPrototype: true }),
     maxInstances: oneOf(undefined, undefined, 2, 5),
     listsJobs: fc.boolean(),
-    // Half of the histories do without a trial, which takes as long as the rest of one.
-    trial: fc.oneof(fc.constant("none" as const), oneOf(...(Object.keys(TRIALS) as (keyof typeof TRIALS)[]))),
+    // Most histories do without a trial, which takes as long as the rest of one.
+    trial: fc.oneof(
+      { weight: 3, arbitrary: fc.constant("none" as const) },
+      oneOf(...(Object.keys(TRIALS) as (keyof typeof TRIALS)[])),
+    ),
     skew: oneOf(0, 800),
     weather,
     actions: fc.array(action, { maxLength: 50, size: "max" }),

@@ -77,9 +77,8 @@ function failsAlone({ container, peers, isUnproven }: Suspect, isWidespread: boo
  * not. Slow calls and long polls look the same at first, so this is only a suspicion.
  */
 export function hangsAlone({ now, settings }: FleetContext, { container, peers }: Suspect): boolean {
-  const { stalled, missedProbes } = container.report ?? {};
-  // An app that misses its probes too is busy or dead, and the probes will tell which.
-  if (stalled === undefined || stalled.duration < SHORTEST_HANG || missedProbes) return false;
+  const stalled = container.report?.stalled;
+  if (stalled === undefined || stalled.duration < SHORTEST_HANG) return false;
   const several = Math.min(SEVERAL_CLIENTS, settings.maxConnectionsPerContainer);
   if (
     container.record.owner !== null ||
