@@ -136,6 +136,13 @@ describe("an app that computes for 20 s", () => {
     expect(socket.state).toBe("open");
   });
 
+  test("is not taken to hang afterwards, though its clients gave up meanwhile", () => {
+    const fleet = startFleet({ routingMode: "shared" });
+    sendCrowd(fleet, { perSecond: 1, duration: 18 * SECOND, work: 5, patience: SECOND, leaving: "aborts" });
+    pause(fleet, "container-1");
+    expect(fleet.container("container-1").healthy).toBe(true);
+  });
+
   test.each(["shared", "session"])(
     "in %s mode is not swapped, and gets its requests meanwhile",
     (routingMode) => {
