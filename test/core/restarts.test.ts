@@ -25,3 +25,11 @@ describe("a session's row", () => {
     expect([...fleet.coordinator.sessionRows.keys()]).toEqual(["open"]);
   });
 });
+
+test("a container that stays silent after the coordinator's restart does not hold up the queue", () => {
+  const fleet = startFleet({ minContainers: 1, maxContainers: 1, queueTimeout: "10s" });
+  fleet.network.cutOff.add("container-1");
+  fleet.coordinator.restart();
+  const client = fleet.send("a");
+  fleet.until(() => client.state === "rejected", 12 * SECOND);
+});
