@@ -207,7 +207,7 @@ test("the dashboard shows a real fleet live, and its keys change it", async () =
   await terminal.press(`/${container}\r`, new RegExp(`1 · matching.*› ${container} +ready .* 10% +1 `, "s"));
   await terminal.press("dy", new RegExp(`› ${container} +draining`));
   await terminal.press("uy", new RegExp(`› ${container} +ready`));
-  await terminal.press("+y", "Wants 3: the minimum is 3");
+  await terminal.press("+y", "Wanted     3: the minimum is 3");
   expect((await fleet.stats()).config.minContainers).toBe(3);
   await fleet.untilReady(3);
   terminal.type("q");

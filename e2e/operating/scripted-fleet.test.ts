@@ -155,3 +155,19 @@ test("tail --worker merges in what the real wrangler tail prints, and ends it", 
   expect(api.calls).toContain("DELETE /accounts/acc/workers/scripts/app/tails/t1");
   await expectNoProcesses(mark);
 });
+
+test.each([
+  [{ sessionTtl: 1_800_000 }, "SESSION_TTL (30m)"],
+  [{ sessionTtl: 1_800_000, sessionDrainTimeout: 60_000 }, "SESSION_DRAIN_TIMEOUT (1m)"],
+])("a drain that waits for idle sticky sessions says when they end, with %j", async (settings, limit) => {
+  const container = containerOf(1, { state: "draining", stickySessions: 5 });
+  const stats = statsWith([container]);
+  const fleet = await startStandIn({ ...stats, config: { ...stats.config, ...settings } });
+  fleet.methods.drain = () => ({ dryRun: false, containers: [{ ...container, changed: false }] });
+  const { code, stderr } = await fleetctl(["drain", "1", "--timeout=1s"], { env: fleet.env });
+  const standing = `5 sticky sessions left on container-1; idle sessions end after ${limit}, or now with --force`;
+  expect(code).toBe(4);
+  expect(stderr).toContain(`${standing}\n`);
+  expect(stderr).toContain(`${standing}.`);
+  expect(stderr).toContain("--force cuts off what is left.");
+});

@@ -1,6 +1,8 @@
 import type { ChalkInstance } from "chalk";
 import type { DrainedContainer, DrainRequest, DrainResult } from "../protocol/admin.ts";
+import { formatDuration } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
+import { SETTINGS } from "../protocol/settings.ts";
 import type { FleetStats } from "../protocol/stats.ts";
 import { plural } from "../protocol/words.ts";
 import { confirm } from "../ui/confirm.ts";
@@ -45,7 +47,7 @@ export async function drain(
     remaining: (stats) => describeRemaining(stats, ids),
     meanwhile: request.force
       ? "The fleet goes on stopping them."
-      : "Nothing was cut, and the drain goes on. --undo takes it back, and --force closes the connections.",
+      : "Nothing was cut, and the drain goes on. --undo takes it back, and --force cuts off what is left.",
   });
   output.note(`${plural(ids.size, "container")} drained and stopped.`);
 }
@@ -82,7 +84,16 @@ function describeRemaining(stats: FleetStats, ids: Set<string>): string | undefi
   const isEmpty = left.every(
     ({ connections, jobs, stickySessions = 0 }) => connections + jobs + stickySessions === 0,
   );
-  return isEmpty ? `stopping ${where}` : `${describeWork(left)} left on ${where}`;
+  if (isEmpty) return `stopping ${where}`;
+  const awaitsSticky = left.some(({ state, stickySessions }) => state === "draining" && stickySessions);
+  return `${describeWork(left)} left on ${where}${awaitsSticky ? `; ${describeStickyEnd(stats)}` : ""}`;
+}
+
+/** An idle sticky session has nothing open, so without this the drain would look stuck. */
+function describeStickyEnd({ config }: FleetStats): string {
+  const key = config.sessionDrainTimeout < config.sessionTtl ? "sessionDrainTimeout" : "sessionTtl";
+  const limit = `${SETTINGS[key].variable} (${formatDuration(config[key])})`;
+  return `idle sessions end after ${limit}, or now with --force`;
 }
 
 function actionOn({ state, changed }: DrainedContainer, { undo, force }: DrainRequest): string {

@@ -18,6 +18,13 @@ import {
 import { type Column, type Fact, factList, table } from "./table.ts";
 import { plain } from "./text.ts";
 
+/** Such as "3 connections, 5 sessions known (2 of them sticky)". */
+function describeServing({ totalConnections, totalJobs, sessions, stickySessions = 0 }: FleetStats): string {
+  const work = describeWork([{ connections: totalConnections, jobs: totalJobs }]);
+  const sticky = stickySessions > 0 ? ` (${stickySessions} of them sticky)` : "";
+  return `${work}, ${plural(sessions, "session")} known${sticky}`;
+}
+
 function overview(stats: FleetStats, style: ChalkInstance): Fact[] {
   const { target, lastTickAge, startTime, version, queue } = stats;
   const load = `${loadBar(stats.utilization, 10, style)} ${Math.round(stats.utilization)}%`;
@@ -26,7 +33,7 @@ function overview(stats: FleetStats, style: ChalkInstance): Fact[] {
     ["Containers", describeCounts(stats, style)],
     ["Wanted", `${target.containers}: ${plain(target.reason)}`],
     ["Load", `${load}, ${describeLoad(stats)}`],
-    ["Serving", `${describeWork(stats.containers)}, ${plural(stats.sessions, "session")} known`],
+    ["Serving", describeServing(stats)],
     ["Queue", `${describeQueue(stats, style)} (times out after ${formatElapsed(queue.timeout)})`],
     ["Version", version === null ? "none yet" : plain(version) + starts],
     ["Cost", `${describeCost(stats)} at list prices, from idle to full CPU`],

@@ -102,7 +102,7 @@ export function statusLine(stats: FleetStats, style: ChalkInstance): string {
     describeWork(stats.containers),
     `${Math.round(stats.utilization)}% load`,
     queue.length > 0 && `${queue.length} waiting`,
-    `wants ${stats.target.containers}: ${plain(stats.target.reason)}`,
+    `wanted ${stats.target.containers}: ${plain(stats.target.reason)}`,
     rollout && `rollout ${plain(rollout.phase)}`,
     trouble && describeTrouble(trouble),
   ]

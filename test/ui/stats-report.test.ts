@@ -106,8 +106,9 @@ test("a sparkline scales to its peak, and shows anything above zero", () => {
 
 test("sticky sessions are counted, and get a column only in a fleet that has them", () => {
   const containers = [containerOf(1, { connections: 2, jobs: 1, stickySessions: 7 }), containerOf(2)];
-  const text = report(statsWith(containers, { totalJobs: 1, stickySessions: 7 }));
-  expect(text).toMatch(/Serving +2 connections, 1 job and 7 sticky sessions/);
+  const totals = { totalConnections: 2, totalJobs: 1, sessions: 9, stickySessions: 7 };
+  const text = report(statsWith(containers, totals));
+  expect(text).toMatch(/Serving +2 connections and 1 job, 9 sessions known \(7 of them sticky\)\n/);
   expect(text).toMatch(/CONNS +JOBS +STICKY.*\ncontainer-1 .* 2 +1 +7 .*\ncontainer-2 .* 0 +0 +0 /);
   expect(report(statsWith([containerOf(1)]))).not.toMatch(/sticky/i);
 });

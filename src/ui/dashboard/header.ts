@@ -29,12 +29,12 @@ export function headerLines(view: FleetView, origin: string, width: number, styl
   const bar = loadBar(stats.utilization, width < 100 ? 10 : 30, style, BARS.low);
   const waiting =
     queue.length > 0 ? style.yellow(`${queue.length}, oldest ${formatAge(queue.oldestWait)}`) : "0";
-  const label = (text: string): string => style.dim(text.padEnd(6));
+  const label = (text: string): string => style.dim(text.padEnd("Containers ".length));
   const all = notices(stats, style);
   return [
     titleLine(view, origin, width, style),
     spread(
-      label("Fleet") + describeCounts(stats, style),
+      label("Containers") + describeCounts(stats, style),
       `${style.dim("min")} ${target.minimum}  ${style.dim("max")} ${config.maxContainers}  ${describeCost(stats)}`,
       width,
     ),
@@ -43,7 +43,7 @@ export function headerLines(view: FleetView, origin: string, width: number, styl
       `${style.dim("queue")} ${waiting}`,
       width,
     ),
-    `${label("Wants")}${target.containers}: ${plain(target.reason)}`,
+    `${label("Wanted")}${target.containers}: ${plain(target.reason)}`,
     ...all.slice(0, MOST_NOTICES).map(([name, text]) => `${style.dim(name)} ${text}`),
   ];
 }
