@@ -100,7 +100,7 @@ describe.concurrent("installed in an empty folder", () => {
 describe.concurrent("the tarball", () => {
   test("holds only what users need", () => {
     const needed =
-      /^(package\.json|README\.md|LICENSE|bin\/.*\.js|dist\/(cli|lib)\/.*\.(js|d\.ts)|templates\/.*)$/;
+      /^(package\.json|README\.md|LICENSE|bin\/.*\.js|dist\/THIRD-PARTY-NOTICES\.txt|dist\/(cli|lib)\/.*\.(js|d\.ts)|templates\/.*)$/;
     expect(packed.files.map((file) => file.path).filter((file) => !needed.test(file))).toEqual([]);
   });
 

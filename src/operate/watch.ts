@@ -16,8 +16,6 @@ export async function watch(
 ): Promise<void> {
   const hasScreen = process.stdin.isTTY && process.stdout.isTTY && process.env.TERM !== "dumb";
   if (output.json || !hasScreen) return printChanges(target, output);
-  // React's development build is slower, and keeps a record of every render for as long as it runs.
-  process.env.NODE_ENV = "production";
   const { runDashboard } = await import("../ui/dashboard/index.tsx");
   await runDashboard(target.client, readOnly, output.style, signal);
 }
