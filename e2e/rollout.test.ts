@@ -39,6 +39,30 @@ test("a deploy of Worker code alone replaces no container, and each object takes
   expect(pids()).toEqual(before);
 });
 
+test("callers from before a deploy never restart the coordinator, and a rollback to their version acts at once", async () => {
+  const older = await fleet.deploy("one");
+  const watcher = fleet.client.watch();
+  // The second reading opens the socket, which stays with the gateway of that time.
+  for (const _ of [1, 2]) await watcher.next();
+  const newer = await fleet.deploy("one");
+  expect((await fleet.stats()).workerVersion).toBe(newer);
+  const starts = await fleet.meddle("starts");
+
+  for (const lagging of ["first", older, "first", older]) {
+    const headers = { "x-test-version": lagging, authorization: `Bearer ${fleet.token}` };
+    expect(await fleet.json("/_fleet/stats", { headers })).toMatchObject({ workerVersion: newer });
+    expect((await watcher.next()).value.gatewayVersion).toBe(older);
+  }
+  expect(await fleet.meddle("starts")).toBe(starts);
+
+  for (const version of [older, newer, older]) {
+    await fleet.rollBack(version);
+    expect((await fleet.stats()).workerVersion).toBe(version);
+  }
+  expect(await fleet.meddle("starts")).toBe(starts + 3);
+  await watcher.return(undefined);
+});
+
 test("a rollout under live connections and steady requests drops none", async () => {
   const sessions = await fleet.openMany(25);
   const statuses = new Set();

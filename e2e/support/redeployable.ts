@@ -33,10 +33,11 @@ export async function startRedeployable(
     hooks,
     /** Gives the new Worker version. Another edition than the running one changes the containers. */
     deploy: (edition: string) => fleet.json(`/test/deploy/${edition}`),
+    rollBack: (workerVersion: string) => fleet.json(`/test/rollback/${workerVersion}`),
     /** As if the next request reached another isolate of the Worker. */
     forgetRoutes: () => fleet.json("/test/forget"),
     /** Acts on a container's object, or without an id on the coordinator. */
-    meddle: (action: "reset" | "wipe" | "alarm" | "keys" | "version", container = "") =>
+    meddle: (action: "reset" | "wipe" | "alarm" | "keys" | "version" | "starts", container = "") =>
       fleet.json(`/test/${action}/${container}`),
     /** Changes how the session's app behaves. */
     setApp: (session: string, state: object) =>

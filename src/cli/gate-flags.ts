@@ -48,6 +48,7 @@ export function readGateFlags(args: GateArgs, more: Conditions = {}): GateSettin
     window: read("for", duration(0, DAY)) ?? DEFAULT_WINDOW,
     conditions: {
       ...more,
+      needsContainer: true,
       ...(path !== undefined && { probe: { path, below: 400 } }),
       minReady: read("min-ready", count(0, MOST_CONTAINERS)),
       maxUtilization: read("max-utilization", percent(200)),

@@ -6,13 +6,10 @@ import type { Conditions } from "../core/gate/conditions.ts";
 import type { Verdict } from "../core/gate/gate.ts";
 import type { GateSettings } from "../gate/report.ts";
 import { watchGate } from "../gate/watch.ts";
-import { HOUR, MINUTE, SECOND } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import type { FleetStats } from "../protocol/stats.ts";
 import { retry } from "../target/retry.ts";
 import { statsOfAll } from "../target/summary.ts";
-
-const UNWARM_TIMEOUT = 5 * SECOND;
 
 export interface Verification {
   client: FleetClient;
@@ -46,33 +43,10 @@ export async function verifyVersion(verification: Verification, signal: AbortSig
     const hint = `It has ${fleets.map(({ fleet }) => fleet).join(", ")}.`;
     throw new FleetError("usage", `The Worker has no fleet ${quote(gate.fleet)} to judge.`, hint);
   }
-  const warmed: FleetClient[] = [];
-  try {
-    // A fleet with a minimum of zero may have nothing to check, so keep one container warm during the gate.
-    for (const { fleet, target, hold } of fleets) {
-      if (!isGated(fleet) || target.minimum > 0 || hold !== null) continue;
-      warmed.push(client.forFleet(fleet));
-      const duration = Math.min(timeout || HOUR, HOUR) + (gate?.window ?? 0) + MINUTE;
-      await retry(() => client.forFleet(fleet).warm({ count: 1, duration }), signal);
-    }
-    const platform = followPlatform(verification.remote);
-    return await watchGate(
-      {
-        client,
-        headers,
-        conditionsOf,
-        window: gate?.window ?? 0,
-        timeout,
-        platform,
-        isAfterDeploy: true,
-        onProgress,
-      },
-      signal,
-    );
-  } finally {
-    // Also after Ctrl-C. A hold that cannot be released runs out by itself.
-    await Promise.allSettled(
-      warmed.map((fleet) => fleet.unwarm({ signal: AbortSignal.timeout(UNWARM_TIMEOUT) })),
-    );
-  }
+  const platform = followPlatform(verification.remote);
+  const window = gate?.window ?? 0;
+  return watchGate(
+    { client, headers, conditionsOf, window, timeout, platform, isAfterDeploy: true, onProgress },
+    signal,
+  );
 }

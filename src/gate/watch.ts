@@ -8,6 +8,7 @@ import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError, messageOf, messageWithHint } from "../protocol/errors.ts";
 import type { FleetStats } from "../protocol/stats.ts";
 import { CALL_TIMEOUT, withTimeout } from "../target/retry.ts";
+import { GateHolds } from "./holds.ts";
 
 const POLL_INTERVAL = SECOND;
 /** Longer than the fleet's own probe timeout, so that a hung app counts as a failed probe, not a lost reading. */
@@ -29,6 +30,15 @@ export interface Watch extends GateRules {
 }
 
 export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verdict> {
+  const holds = new GateHolds();
+  try {
+    return await watchUntilDecided(watch, holds, signal);
+  } finally {
+    await holds.release();
+  }
+}
+
+async function watchUntilDecided(watch: Watch, holds: GateHolds, signal: AbortSignal): Promise<Verdict> {
   const gate = new Gate(watch, performance.now());
   const clients = new Map<string, FleetClient>();
   let hasRead = false;
@@ -80,10 +90,20 @@ export async function watchGate(watch: Watch, signal: AbortSignal): Promise<Verd
     );
   }
 
+  /** Says why not, if the fleet has no container to judge and none can be started. */
+  async function ensureContainer({ stats }: FleetReading): Promise<string | undefined> {
+    const { needsContainer, minReady } = watch.conditionsOf(stats.fleet);
+    const refusal = needsContainer && (await holds.keep(watch.client.forFleet(stats.fleet), stats));
+    if (!refusal || stats.totalContainers > 0 || minReady === 0) return undefined;
+    return `The fleet ${stats.fleet} has no container, and the gate cannot start one. ${messageWithHint(refusal)}`;
+  }
+
   async function step(): Promise<Verdict | undefined> {
     try {
       const readings = await readAll();
       for (const reading of readings) {
+        const obstacle = await ensureContainer(reading);
+        if (obstacle) return gate.abandon(obstacle, performance.now());
         const { schedulingPolicy, maxInstances, gatewayVersion } = reading.stats;
         // Until the container class has been read, only the cap tells the policy.
         if (schedulingPolicy === "default" || maxInstances !== null)

@@ -50,6 +50,7 @@ export interface CoordinatorApi {
   release(caller: Caller, session: string): Promise<Outcome<boolean>>;
   admin(caller: Caller, method: AdminMethod, request: unknown): Promise<Outcome<unknown>>;
   report(report: Report): Promise<Caller & { orders: Orders }>;
+  version(): Promise<Caller>;
 }
 
 /** Where a version of the app listens, and how it is probed. */

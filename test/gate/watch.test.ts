@@ -59,7 +59,7 @@ test("one fault in each call does not fail a deploy's gate", async () => {
   failOnce("stats", "unreachable");
   failOnce("warm", "unauthorized");
   failOnce("probe", "not_found");
-  const gate = { conditions: PROBE, window: 0 };
+  const gate = { conditions: { ...PROBE, needsContainer: true }, window: 0 };
   const verdict = await verifyVersion(
     { client, version: "worker-new", timeout: 0, gate, onProgress() {} },
     signal,
@@ -91,4 +91,39 @@ test("an app that hangs on the probe fails the gate, since the call outlasts the
     outcome: "failed",
     reason: expect.stringContaining("container-1 did not answer"),
   });
+});
+
+const AT_ZERO = { target: { minimum: 0, containers: 0 } };
+
+test("a gate starts a container in a fleet at zero, and releases only its own hold", async () => {
+  const { fleet, watch } = await scripted();
+  fleet.methods.unwarm = vi.fn(() => ({}));
+  for (const until of [300_000, 900_000]) {
+    fleet.show(statsWith([], AT_ZERO));
+    fleet.methods.warm = () => {
+      fleet.show(
+        statsWith([containerOf(1)], {
+          target: { minimum: 1, containers: 1 },
+          hold: { count: 1, until },
+          now: 0,
+        }),
+      );
+      return { count: 1, until: 300_000 };
+    };
+    const verdict = await watch({ needsContainer: true }, { timeout: 0 });
+    expect([verdict.outcome, verdict.checks[0].measured]).toEqual(["passed", "1 ready"]);
+    expect([verdict.elapsed, verdict.held].every(Number.isInteger)).toBe(true);
+  }
+  expect(fleet.methods.unwarm).toHaveBeenCalledOnce();
+});
+
+test("a gate that may not start a container has no data, unless it was told to expect none", async () => {
+  const { fleet, watch } = await scripted();
+  fleet.show(statsWith([], AT_ZERO));
+  fleet.methods.warm = () => Promise.reject(new FleetError("forbidden", "The token only reads."));
+  expect(await watch({ needsContainer: true }, { timeout: 0 })).toMatchObject({
+    outcome: "no-data",
+    reason: "The fleet app has no container, and the gate cannot start one. The token only reads.",
+  });
+  expect((await watch({ needsContainer: true, minReady: 0 })).outcome).toBe("passed");
 });

@@ -9,6 +9,8 @@ import { isBeyondChance } from "../fleet/containers/crashes.ts";
 export interface Conditions {
   /** By default the fleet's own minimum. */
   minReady?: number | undefined;
+  /** A fleet with no ready container is missing data, even if its minimum is zero. `minReady` overrules this. */
+  needsContainer?: boolean | undefined;
   maxUtilization?: number | undefined;
   maxErrorRate?: number | undefined;
   maxP95?: number | undefined;
@@ -111,6 +113,8 @@ export function checkReady(stats: FleetStats, conditions: Conditions): Finding {
     (each) => each.state === "ready" && each.healthy && (judged.has(each) || each.session !== null),
   ).length;
   const wanted = conditions.minReady ?? Math.min(stats.target.minimum, stats.target.containers);
+  if (wanted === 0 && ready === 0 && conditions.needsContainer && conditions.minReady === undefined)
+    return noData("min-ready", "at least 1", "no container is ready");
   const refusal = ready < wanted && stats.trouble?.kind === "capacity" ? `; ${stats.trouble.message}` : "";
   return finding("min-ready", ready >= wanted, `at least ${wanted}`, `${ready} ready${refusal}`, ready);
 }

@@ -135,9 +135,9 @@ export class Gate {
       outcome,
       reason: outcome === "passed" ? null : describeChecks(decisive),
       checks,
-      held: this.progress.held ?? 0,
+      held: Math.floor(this.progress.held ?? 0),
       window: this.#rules.window,
-      elapsed: now - this.#startedAt,
+      elapsed: Math.floor(now - this.#startedAt),
     };
   }
 }

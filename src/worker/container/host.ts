@@ -2,7 +2,7 @@ import type { Connection, CutReason } from "../../core/container/load-tracker.ts
 import type { SupervisorEffect, SupervisorRecord } from "../../core/container/record.ts";
 import { ContainerSupervisor } from "../../core/container/supervisor.ts";
 import type { Exit, Orders, Report, Version } from "../../core/messages.ts";
-import { MINUTE, SECOND } from "../../protocol/duration.ts";
+import { HOUR, MINUTE, SECOND } from "../../protocol/duration.ts";
 import { messageOf } from "../../protocol/errors.ts";
 import { coordinatorOf, type Env, identify, workerVersionOf } from "../bindings.ts";
 import { restartIfBehind } from "../code-update.ts";
@@ -225,14 +225,11 @@ export class ContainerHost {
       withTimeout(coordinatorOf(this.env, this.definition).report(report), REPORT_TIMEOUT);
     const answer = await deliver().catch(() => undefined);
     this.use((supervisor, now) => supervisor.reported(answer?.orders, now));
-    const versions = { own: workerVersionOf(this.env), peer: answer?.workerVersion ?? null };
+    const versions = { own: workerVersionOf(this.env), wanted: answer?.workerVersion ?? null };
     const wasQuiet = report.jobs > 0 || report.at - (report.idleSince ?? report.at) >= QUIET_BEFORE_RESTART;
-    await restartIfBehind(
-      this.#ctx,
-      versions,
-      () =>
-        wasQuiet && this.#phase === "ready" && this.cutters.size === 0 && !this.isLent && !this.#hooks.isBusy,
-    );
+    const isHarmless = (): boolean =>
+      wasQuiet && this.#phase === "ready" && this.cutters.size === 0 && !this.isLent && !this.#hooks.isBusy;
+    await restartIfBehind(this.#ctx, { ...versions, longestPause: HOUR, isHarmless });
   }
 
   /** Adds what the core cannot know. */

@@ -1,13 +1,13 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Orders, Placement, Report } from "../../core/messages.ts";
-import type { AdminMethod } from "../../protocol/admin.ts";
+import type { AdminMethod, StatsRequest } from "../../protocol/admin.ts";
 import { FleetError, type Outcome, quote, toOutcome } from "../../protocol/errors.ts";
 import { type Env, workerVersionOf } from "../bindings.ts";
-import { restartIfBehind } from "../code-update.ts";
 import { definitionOf } from "../definition.ts";
 import type { Caller, Cancellation, CoordinatorApi, PlaceAnswer, PlaceRequest } from "../wire.ts";
 import { ADMIN_HANDLERS } from "./admin.ts";
 import { CoordinatorHost } from "./host.ts";
+import { Updater } from "./updater.ts";
 
 /**
  * One object for each fleet. It places sessions, and starts and stops containers. Export it from your
@@ -16,9 +16,11 @@ import { CoordinatorHost } from "./host.ts";
 export class FleetCoordinator extends DurableObject<unknown> implements CoordinatorApi {
   /** An error is the reason why this fleet cannot run, and the answer to every call. */
   readonly #host: CoordinatorHost | FleetError;
+  readonly #updater: Updater;
 
   constructor(ctx: DurableObjectState, env: unknown) {
     super(ctx, env);
+    this.#updater = new Updater(ctx, env as Env);
     try {
       const host = new CoordinatorHost(ctx.storage, env as Env, definitionOf(ctx.id.name ?? ""));
       this.#host = host;
@@ -46,7 +48,9 @@ export class FleetCoordinator extends DurableObject<unknown> implements Coordina
     return this.#serve(caller, (host) => host.release(session));
   }
 
-  admin(caller: Caller, method: AdminMethod, request: unknown): Promise<Outcome<unknown>> {
+  async admin(caller: Caller, method: AdminMethod, request: unknown): Promise<Outcome<unknown>> {
+    const isWatcher = (request as StatsRequest | undefined)?.after !== undefined;
+    if (!isWatcher) await this.#updater.check(caller);
     return this.#serve<unknown>(caller, (host) => {
       if (Object.hasOwn(ADMIN_HANDLERS, method))
         return ADMIN_HANDLERS[method](host, request as never, caller);
@@ -60,6 +64,10 @@ export class FleetCoordinator extends DurableObject<unknown> implements Coordina
     return { orders: this.#host.answerReport(report), workerVersion: this.#host.workerVersion };
   }
 
+  async version(): Promise<Caller> {
+    return { workerVersion: workerVersionOf(this.env as Env) };
+  }
+
   override async alarm(): Promise<void> {
     if (!(this.#host instanceof FleetError)) this.#host.waker.alarmRang();
   }
@@ -67,12 +75,7 @@ export class FleetCoordinator extends DurableObject<unknown> implements Coordina
   #serve<T>(caller: Caller, work: (host: CoordinatorHost) => T | Promise<T>): Promise<Outcome<T>> {
     return toOutcome(async () => {
       const host = this.#host;
-      // It holds no client's connection, and its callers try again, so any moment will do.
-      await restartIfBehind(
-        this.ctx,
-        { own: workerVersionOf(this.env as Env), peer: caller.workerVersion },
-        () => true,
-      );
+      this.#updater.checkSoon(caller);
       if (host instanceof FleetError) throw host;
       await host.learnVersion();
       return work(host);
