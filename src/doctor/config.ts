@@ -3,17 +3,20 @@
 import { codeUpdateStrategy } from "../cloudflare/code-updates.ts";
 import { type Compatibility, findShortfall, findSignalShortfall } from "../project/compatibility.ts";
 import type { WranglerConfig } from "../project/config.ts";
-import { checkSettings, containerBindings, maxInstancesOf, type Vars } from "../project/fleets.ts";
+import {
+  checkSettings,
+  containerBindings,
+  fleetsOf,
+  maxInstancesOf,
+  rootOf,
+  settingsFromVars,
+  type Vars,
+} from "../project/fleets.ts";
 import type { Project } from "../project/locate.ts";
+import { findVarReads } from "../project/source/var-reads.ts";
 import { DAY, formatDuration, SECOND } from "../protocol/duration.ts";
 import { quote } from "../protocol/errors.ts";
-import {
-  findContradiction,
-  readSettings,
-  resolveSettings,
-  SETTINGS,
-  settingsInVars,
-} from "../protocol/settings.ts";
+import { findContradiction, resolveSettings, SETTINGS } from "../protocol/settings.ts";
 import { nearMatches } from "../protocol/words.ts";
 import { ADMIN_SECRET, READ_SECRET } from "../target/tokens.ts";
 import { error, type Finding, fromFailure, warning } from "./finding.ts";
@@ -81,14 +84,16 @@ function checkVars(config: WranglerConfig, vars: Vars): Finding[] {
     const meant = nearMatches(name, VARIABLES).find(
       (variable) => Math.abs(variable.length - name.length) <= 1,
     );
-    if (meant && meant.slice(0, 3) === name.slice(0, 3).toUpperCase()) {
+    const isNear = meant?.slice(0, 3) === name.slice(0, 3).toUpperCase();
+    if (isNear && !findVarReads(rootOf(config), config.main).named.has(name)) {
       findings.push(
         warning("settings", `The var ${name} is not a setting.`, `If you meant ${meant}, rename it.`),
       );
     }
   }
-  for (const { binding, container } of containerBindings(config)) {
-    const { values, sources } = resolveSettings({ var: readSettings(settingsInVars(vars, binding), "data") });
+  for (const fleet of fleetsOf(config)) {
+    const { binding, container } = fleet;
+    const { values, sources } = resolveSettings({ var: settingsFromVars(fleet, vars) });
     const cap = maxInstancesOf(container);
     // A default minimum is lowered to the cap, so only a minimum that the user set can contradict it.
     const floor = values.routingMode === "pool" ? "containerPoolSize" : "minContainers";
@@ -109,6 +114,8 @@ function checkCodeUpdates(config: WranglerConfig): Finding[] {
   if (delay > 0 && config.durable_objects.code_update_strategy?.max_delay !== undefined) return [];
   const when = delay === 0 ? "at once" : `that are still open after ${formatDuration(delay)}`;
   const longest = JSON.stringify({ mode: "deferred", max_delay: DAY / SECOND });
-  const fix = `Set durable_objects.code_update_strategy to ${longest}, or to a delay that your sessions fit in.`;
+  const fix =
+    `Set durable_objects.code_update_strategy to ${longest}, or to a delay that your sessions fit in. ` +
+    "It applies to every Durable Object class of this Worker, so a busy one of your own keeps its old code as long.";
   return [warning("code updates", `A deploy cuts connections ${when}.`, fix)];
 }

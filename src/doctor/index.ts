@@ -3,7 +3,8 @@ import type { ChalkInstance } from "chalk";
 import { readConfig, type WranglerConfig } from "../project/config.ts";
 import { containerBindings, maxInstancesOf } from "../project/fleets.ts";
 import { dockerfilesOf } from "../project/images.ts";
-import { findProject, type Project, type ProjectArgs } from "../project/locate.ts";
+import { findProject, type Project, type ProjectArgs, unreadConfigWarning } from "../project/locate.ts";
+import { FleetError } from "../protocol/errors.ts";
 import { plural } from "../protocol/words.ts";
 import type { EndpointArgs } from "../target/deployed.ts";
 import { plain } from "../ui/text.ts";
@@ -36,15 +37,14 @@ export async function diagnose(
   args: ProjectArgs & EndpointArgs & { offline: boolean },
   signal: AbortSignal,
 ): Promise<Diagnosis> {
-  const project = findProject(args);
-  const { scopes, unreadable } = project
-    ? await readScopes(project)
-    : { scopes: [], unreadable: [NO_PROJECT] };
+  const { project, problems } = locate(args);
+  const { scopes, unreadable } = project ? await readScopes(project) : { scopes: [], unreadable: [] };
   const needsDocker = scopes.length === 0 || scopes.some(({ config }) => dockerfilesOf(config).length > 0);
   const findings = [
     await checkNode(),
     ...checkPackages(project),
     await checkDocker(needsDocker),
+    ...problems,
     ...unreadable,
     ...checkScopes(scopes),
   ];
@@ -58,6 +58,19 @@ export async function diagnose(
   signal.throwIfAborted();
   const total = (wanted: Finding["level"]): number => findings.filter(({ level }) => level === wanted).length;
   return { ok: total("error") === 0, errors: total("error"), warnings: total("warning"), findings };
+}
+
+function locate(args: ProjectArgs): { project?: Project; problems: Finding[] } {
+  try {
+    const project = findProject(args);
+    if (!project) return { problems: [NO_PROJECT] };
+    const unread = unreadConfigWarning(project);
+    const fix = "Deploy with `fleetctl deploy`, and keep one of the two files.";
+    return { project, problems: unread ? [warning("config", unread, fix)] : [] };
+  } catch (thrown) {
+    if (!(thrown instanceof FleetError) || thrown.code !== "invalid_config") throw thrown;
+    return { problems: [fromFailure("config", thrown)] };
+  }
 }
 
 /** The environment that was chosen, or else the top level and every environment. */

@@ -2,6 +2,7 @@ import type { Unstable_RawConfig, Unstable_RawEnvironment } from "wrangler";
 import type { KeyPath, Value } from "../project/edit/format.ts";
 import { formatOf } from "../project/edit/index.ts";
 import type { Project } from "../project/locate.ts";
+import { findVarReads, type VarReads } from "../project/source/var-reads.ts";
 import { Changes } from "./changes.ts";
 
 export type RawConfig = Unstable_RawConfig;
@@ -24,6 +25,7 @@ export class Draft {
   readonly manualSteps: ManualStep[] = [];
   /** The package.json of the template's app, if init is adding an app that has one. */
   appManifestFile: string | undefined;
+  #varReads: VarReads | undefined;
 
   constructor(project: Project, config: RawConfig) {
     this.project = project;
@@ -42,6 +44,23 @@ export class Draft {
   /** The top level, then every environment. */
   get allScopes(): Scope[] {
     return [this.config, ...Object.values(this.config.env ?? {})];
+  }
+
+  /** Such as "the top level and staging". */
+  nameScopes(scopes: Scope[]): string {
+    const environments = Object.entries(this.config.env ?? {});
+    const names = scopes.map(
+      (scope) => environments.find(([, each]) => each === scope)?.[0] ?? "the top level",
+    );
+    return new Intl.ListFormat("en").format(names);
+  }
+
+  /** The vars that the owner's code reads. A project without an entry has no code that is given any. */
+  get varReads(): VarReads {
+    this.#varReads ??= this.allScopes.some(({ main }) => main !== undefined)
+      ? findVarReads(this.project.root, this.inherited("main").value)
+      : { named: new Map(), whole: undefined };
+    return this.#varReads;
   }
 
   /** The effective value of an inherited key, and the path where it is set or should be added. */

@@ -8,6 +8,7 @@ import {
   findProject,
   type Project,
   type ProjectArgs,
+  refuseTypeScriptConfig,
 } from "../project/locate.ts";
 import { FleetError } from "../protocol/errors.ts";
 import type { Output } from "../ui/output.ts";
@@ -75,6 +76,7 @@ async function completeRequest(options: InitOptions, questions: Questions | unde
   const env = chosenEnvironment(options, folder);
   const project = projectIn(folder);
   if (project) return { ...options, env, place: project };
+  refuseTypeScriptConfig(folder);
   const name = options.name ?? (await questions?.name(folder));
   const template =
     options.template ?? (options.dockerfile === undefined ? await questions?.template(folder) : undefined);

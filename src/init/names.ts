@@ -28,7 +28,10 @@ export function chooseNames(
   draft: Draft,
   wordsInEntry: Set<string>,
 ): { app: ObjectBinding; coordinator: ObjectBinding } {
-  const bindings = new Set(draft.allScopes.flatMap((scope) => bindingNames(draft, scope)));
+  // A name that the code reads and the config lacks may be a secret.
+  const bindings = new Set(draft.allScopes.flatMap((scope) => bindingNames(draft, scope))).union(
+    draft.varReads.named,
+  );
   const classes = new Set(
     draft.allScopes.flatMap((scope) =>
       wordsIn([scope.durable_objects, scope.containers, scope.migrations, scope.exports, scope.workflows]),
@@ -37,7 +40,7 @@ export function chooseNames(
   const choose = (...choices: ObjectBinding[]): ObjectBinding => ({
     name: firstFree(
       choices.map(({ name }) => name),
-      (name) => bindings.has(name),
+      (name) => bindings.has(name) || bindings.has(`${name}_MAX_INSTANCES`),
     ),
     class_name: firstFree(
       choices.map(({ class_name }) => class_name),

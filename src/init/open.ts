@@ -3,7 +3,13 @@ import { rmSync, statSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { parse } from "jsonc-parser";
 import { readConfig } from "../project/config.ts";
-import { displayPath, findProject, type Project } from "../project/locate.ts";
+import {
+  displayPath,
+  findWranglerProject,
+  type Project,
+  refuseTypeScriptConfig,
+  unreadConfigWarning,
+} from "../project/locate.ts";
 import { withWrangler } from "../project/wrangler-library.ts";
 import { FleetError, messageOf, quote } from "../protocol/errors.ts";
 import { draftBeside } from "./changes.ts";
@@ -14,8 +20,9 @@ export function openNew(root: string, name: string, env: string | undefined): Dr
   if (statSync(root, { throwIfNoEntry: false })?.isDirectory() === false) {
     throw new FleetError("usage", `${quote(displayPath(root))} is a file.`, "Name a folder for the project.");
   }
+  refuseTypeScriptConfig(root);
   // Wrangler prefers a wrangler.json in any folder above to a wrangler.jsonc here. It allows comments in both.
-  const isShadowed = findProject({ env: "" }, root)?.configPath.endsWith(".json");
+  const isShadowed = findWranglerProject({ env: "" }, root)?.configPath.endsWith(".json");
   const configPath = path.join(root, isShadowed ? "wrangler.json" : "wrangler.jsonc");
   const text = readTemplate("common/wrangler.jsonc", { "my-fleet": name });
   const draft = new Draft({ root, configPath, env }, { ...parse(text), main: undefined });
@@ -45,6 +52,8 @@ export async function openExisting(project: Project): Promise<Draft> {
     wrangler.experimental_readRawConfig({ config: project.configPath }),
   );
   const draft = new Draft(project, rawConfig);
+  const unread = unreadConfigWarning(project);
+  if (unread) draft.warnings.push(unread);
   if (project.env !== undefined && !definedEnvironments.includes(project.env)) {
     const others = definedEnvironments.length > 0 ? `, beside ${definedEnvironments.join(", ")}` : "";
     draft.warnings.push(

@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import path from "node:path";
-import { displayPath, findProject } from "../project/locate.ts";
+import { displayPath, findWranglerProject } from "../project/locate.ts";
 import { portablePath } from "./changes.ts";
 import type { Draft } from "./draft.ts";
 import { repositoryRoot } from "./package/manifest.ts";
@@ -21,7 +21,8 @@ export function addWorkflow(draft: Draft, folder: string, manager: PackageManage
   const top = repositoryRoot(root) ?? root;
   const name = ["deploy", draft.config.name ?? "fleet", env].filter(Boolean).join("-");
   // Naming the config would switch off the redirect that a framework's build leaves.
-  const isDefault = findProject({ env: "" }, root)?.configPath === configPath || !existsSync(configPath);
+  const isDefault =
+    findWranglerProject({ env: "" }, root)?.configPath === configPath || !existsSync(configPath);
   const options = [
     ...(folder === root ? [] : ["--cwd", portablePath(folder, root)]),
     ...(isDefault ? [] : ["--config", path.basename(configPath)]),

@@ -1,7 +1,15 @@
 // What a wrangler config says about its fleets.
+import path from "node:path";
 import { FleetError } from "../protocol/errors.ts";
-import { findContradiction, readSettings, resolveSettings, settingsInVars } from "../protocol/settings.ts";
+import {
+  findContradiction,
+  readSettings,
+  resolveSettings,
+  type Settings,
+  settingsInVars,
+} from "../protocol/settings.ts";
 import type { WranglerConfig } from "./config.ts";
+import { fleetCalls } from "./source/fleet-calls.ts";
 
 export type Vars = Record<string, unknown>;
 
@@ -11,6 +19,12 @@ export interface ContainerBinding {
   binding: string;
   className: string;
   container: ContainerApp;
+}
+
+export interface ConfiguredFleet extends ContainerBinding {
+  name: string;
+  /** The settings that are given in code, so that their vars mean nothing to the fleet. */
+  inCode: string[];
 }
 
 /** Wrangler's, for an application that names none. */
@@ -31,6 +45,28 @@ export function containerBindings(config: WranglerConfig): ContainerBinding[] {
   });
 }
 
+/** The folder of the config that the user wrote, also when a build has written another. */
+export function rootOf(config: WranglerConfig): string {
+  return path.dirname(config.userConfigPath ?? config.configPath ?? ".");
+}
+
+/** Leaves out the Worker's other container classes. Where the source does not tell, each counts as a fleet. */
+export function fleetsOf(config: WranglerConfig): ConfiguredFleet[] {
+  const calls = fleetCalls(rootOf(config), config.main);
+  const isCertain = calls.length > 0 && calls.every(({ binding }) => binding !== undefined);
+  return containerBindings(config).flatMap((bound) => {
+    const own = calls.filter(({ binding }) => binding === bound.binding);
+    if (own.length === 0) return isCertain ? [] : [{ ...bound, name: bound.binding, inCode: [] }];
+    return own.map(({ name = bound.binding, settings }) => ({ ...bound, name, inCode: settings }));
+  });
+}
+
+/** The settings that a fleet takes from these vars. Throws if it would refuse one. */
+export function settingsFromVars({ name, inCode }: ConfiguredFleet, vars: Vars): Partial<Settings> {
+  const entries = Object.entries(settingsInVars(vars, name)).filter(([key]) => !inCode.includes(key));
+  return readSettings(Object.fromEntries(entries), "data");
+}
+
 /** The platform's cap. Only the `default` scheduling policy has one. */
 export function maxInstancesOf(container: ContainerApp): number | undefined {
   if (container.scheduling_policy === "durable_object") return undefined;
@@ -40,7 +76,7 @@ export function maxInstancesOf(container: ContainerApp): number | undefined {
 /** Tells each fleet under the `default` scheduling policy its cap, which a Worker cannot see. */
 export function maxInstancesVars(config: WranglerConfig): Record<string, string> {
   return Object.fromEntries(
-    containerBindings(config).flatMap(({ binding, container }) => {
+    fleetsOf(config).flatMap(({ binding, container }) => {
       const cap = maxInstancesOf(container);
       return cap === undefined ? [] : [[`${binding}_MAX_INSTANCES`, String(cap)]];
     }),
@@ -49,9 +85,8 @@ export function maxInstancesVars(config: WranglerConfig): Record<string, string>
 
 /** Refuses what the fleets would refuse, as far as that shows without running the Worker. */
 export function checkSettings(config: WranglerConfig, vars: Vars): void {
-  readSettings(settingsInVars(vars), "data");
-  for (const { binding } of containerBindings(config)) {
-    const given = readSettings(settingsInVars(vars, binding), "data");
+  for (const fleet of fleetsOf(config)) {
+    const given = settingsFromVars(fleet, vars);
     const { values } = resolveSettings({ var: given });
     // Options in code may raise a maximum that the vars leave at its default.
     if (given.maxContainers === undefined) values.maxContainers = Number.POSITIVE_INFINITY;

@@ -20,6 +20,9 @@ export const PRIVATE_FOLDER = ".fleetctl";
 
 export const CONFIG_NAMES = ["wrangler.json", "wrangler.jsonc", "wrangler.toml"];
 
+/** Wrangler reads this format only behind a hidden flag, and its config reader finds nothing in it. */
+export const TYPESCRIPT_CONFIG = "cloudflare.config.ts";
+
 /** A path as messages show it: relative to the current folder. */
 export function displayPath(file: string): string {
   return path.relative(".", file) || ".";
@@ -36,8 +39,39 @@ export function chosenEnvironment(args: ProjectArgs, from: string): string | und
   return (args.env ?? wranglerVariable("CLOUDFLARE_ENV", args, from)) || undefined;
 }
 
-/** Finds the config that wrangler would: each name in turn, in all ancestors. */
+/** The project that a command works on. Refuses a Worker that is declared in a format that fleetctl cannot read. */
 export function findProject(args: ProjectArgs, from: string = process.cwd()): Project | undefined {
+  const project = findWranglerProject(args, from);
+  if (project && path.basename(project.configPath) === TYPESCRIPT_CONFIG)
+    refuseTypeScriptConfig(project.root);
+  if (args.config !== undefined) return project;
+  // Otherwise the command would go to some other Worker, whose config is further up.
+  for (const folder of ancestors(from)) {
+    if (CONFIG_NAMES.some((name) => existsSync(path.join(folder, name)))) break;
+    refuseTypeScriptConfig(folder);
+  }
+  return project;
+}
+
+export function refuseTypeScriptConfig(folder: string): void {
+  const file = path.join(folder, TYPESCRIPT_CONFIG);
+  if (!existsSync(file)) return;
+  throw new FleetError(
+    "invalid_config",
+    `This Worker is declared in ${displayPath(file)}, which fleetctl cannot read yet. Nothing was changed.`,
+    "Declare it in a wrangler.jsonc in that folder, or give the fleet a Worker of its own with `fleetctl init FOLDER`.",
+  );
+}
+
+/** A warning for a project that has both formats, since only the wrangler config is read and edited. */
+export function unreadConfigWarning({ root, configPath }: Project): string | undefined {
+  const file = path.join(root, TYPESCRIPT_CONFIG);
+  if (!existsSync(file)) return undefined;
+  return `fleetctl uses ${displayPath(configPath)} and cannot read ${displayPath(file)}, so a deploy from that file may lack the fleet.`;
+}
+
+/** Finds the config that wrangler would: each name in turn, in all ancestors. */
+export function findWranglerProject(args: ProjectArgs, from: string = process.cwd()): Project | undefined {
   const candidates =
     args.config === undefined
       ? CONFIG_NAMES.flatMap((name) => [...ancestors(from)].map((folder) => path.join(folder, name)))

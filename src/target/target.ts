@@ -1,7 +1,7 @@
 // Decides which fleet a command talks to, and with which token.
 import { adminUrl } from "../client/address.ts";
 import { FleetClient } from "../client/client.ts";
-import { findProject, type Project, type ProjectArgs } from "../project/locate.ts";
+import { findProject, findWranglerProject, type Project, type ProjectArgs } from "../project/locate.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { Output } from "../ui/output.ts";
 import { plain } from "../ui/text.ts";
@@ -22,7 +22,8 @@ export interface Target {
 }
 
 export async function connect(args: TargetArgs, signal: AbortSignal): Promise<Target> {
-  const project = findProject(args);
+  // With a URL, the project only supplies a saved token.
+  const project = givenUrl(args) === undefined ? findProject(args) : findWranglerProject(args);
   const { kind, url } = await chooseFleet(args, project, signal);
   const { origin } = adminUrl(url);
   if (args.local && kind === "url") {

@@ -41,10 +41,13 @@ export function configure(deployment: Deployment, overrides: Partial<Settings>):
     }
     return settings;
   };
+  const code = readLeniently(deployment.code);
+  // A var that the code overrules may be the Worker's own, with a value that means nothing to the fleet.
+  const vars = Object.entries(deployment.vars ?? {}).filter(([key]) => !(key in code));
   const resolved = resolveSettings({
     override: overrides,
-    code: readLeniently(deployment.code),
-    var: readLeniently(deployment.vars),
+    code,
+    var: readLeniently(Object.fromEntries(vars)),
   });
   const contradiction = findContradiction(resolved.values, deployment.maxInstances);
   if (contradiction)

@@ -94,18 +94,18 @@ function routeStep(line: string): ManualStep {
   return { where: "at the top of its fetch handler, so that fleetctl can reach the fleet", lines: [line] };
 }
 
-function exportLine(classNames: string[], from: string): string {
+export function exportLine(classNames: string[], from: string): string {
   return `export { ${classNames.join(", ")} } from ${from};`;
 }
 
-function specifier(importer: string, file: string, withExtension: boolean): string {
+export function specifier(importer: string, file: string, withExtension: boolean): string {
   const relative = dottedPath(path.dirname(importer), file);
   return JSON.stringify(
     isTypeScript(file) ? relative.replace(/\.ts$/, withExtension ? ".js" : "") : relative,
   );
 }
 
-function importsWithExtensions({ program }: Entry): boolean {
+export function importsWithExtensions({ program }: Entry): boolean {
   return program.body.some((node) => "source" in node && /^\..*\.m?[jt]sx?$/.test(nameOf(node.source) ?? ""));
 }
 

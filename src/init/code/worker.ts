@@ -7,12 +7,14 @@ import { BUILT_FOLDER } from "../../project/source/fleet-calls.ts";
 import { isTypeScript, SOURCE_FILE } from "../../project/source/syntax.ts";
 import { FleetError } from "../../protocol/errors.ts";
 import { dottedPath, portablePath } from "../changes.ts";
+import { type SharedSetting, settingsForCode } from "../config/vars.ts";
 import type { Draft } from "../draft.ts";
 import type { Image } from "../image.ts";
 import { APP, COORDINATOR, chooseNames, type FleetObjects, firstFree } from "../names.ts";
 import { repointScripts } from "../package/scripts.ts";
 import { fleetModule, readTemplate } from "../template-files.ts";
 import { connectEntry, describeConnection, type Entry, exportsAll, readEntry } from "./entry.ts";
+import { describeExports, importsModule } from "./exports.ts";
 import type { FleetSource } from "./find-fleet.ts";
 import { findAdapterSetup, redirectAdapter } from "./sveltekit.ts";
 
@@ -38,11 +40,15 @@ export function addFleetModule(draft: Draft, { template, port }: Image): FleetOb
     draft.changes.create(file, text);
     return file;
   };
+  const module = withSettings(
+    fleetModule(template.fleet, app, coordinator, port),
+    settingsForCode(draft, [app], template.vars ?? {}),
+  );
   const createFleet = (
     folder: string,
     ending: string,
     names: string[] = ["fleet", "container-fleet"],
-  ): string => create(folder, names, ending, fleetModule(template.fleet, app, coordinator, port));
+  ): string => create(folder, names, ending, module);
   const source = path.join(root, "src");
 
   if (main.kind === "none") {
@@ -91,12 +97,30 @@ export function addFleetModule(draft: Draft, { template, port }: Image): FleetOb
   return { coordinator, fleets: [app] };
 }
 
+function withSettings(module: string, settings: SharedSetting[]): string {
+  if (settings.length === 0) return module;
+  return module.replace(/createFleet\(\{ (.*) \}\)/, (_, options: string) =>
+    [
+      "createFleet({",
+      ...options.split(", ").map((option) => `  ${option},`),
+      "  // These beat the Worker's vars, which your own code reads.",
+      "  settings: {",
+      ...settings.map(({ key, value }) => `    ${key}: ${JSON.stringify(value)},`),
+      "  },",
+      "})",
+    ].join("\n"),
+  );
+}
+
 /** For a project that has its fleet's module already: reminds of the lines that its entry still lacks. */
 export function checkConnection(draft: Draft, { file, coordinator, fleets }: FleetSource): void {
   const main = classify(draft);
   const classNames = [...fleets, coordinator].map((binding) => binding.class_name);
   if (main.kind === "none") setMain(draft, file);
-  if (main.kind === "source" && !(main.entry && exportsAll(main.entry, classNames))) {
+  if (main.kind !== "source") return;
+  if (main.entry && (main.file === file || importsModule(main.entry, file))) {
+    describeExports(draft, main.entry, fleets, coordinator);
+  } else if (!(main.entry && exportsAll(main.entry, classNames))) {
     describeConnection(draft, main.file, file, classNames);
   }
 }

@@ -22,6 +22,23 @@ export function declareClasses(draft: Draft, classNames: string[]): void {
   warnOfOtherEntries(draft, usesExports ? "exports" : "migrations", missing);
 }
 
+/** The Durable Object classes that this environment's Worker has. One may have no binding here, as with `ctx.exports`. */
+export function ownClasses(draft: Draft): string[] {
+  const classes = new Set<string>();
+  for (const migration of draft.inherited("migrations").value ?? []) {
+    const renamed = (migration.renamed_classes ?? []).map(({ from }) => from);
+    for (const name of [...(migration.deleted_classes ?? []), ...renamed]) classes.delete(name);
+    for (const name of classesMadeBy(migration)) classes.add(name);
+  }
+  for (const [name, entry] of Object.entries(draft.inherited("exports").value ?? {})) {
+    if (entry.type === "durable-object" && "storage" in entry) classes.add(name);
+  }
+  for (const { class_name, script_name } of draft.scope.durable_objects?.bindings ?? []) {
+    if (script_name === undefined) classes.add(class_name);
+  }
+  return [...classes];
+}
+
 function exportsObjects(scope: Scope): boolean {
   return Object.values(scope.exports ?? {}).some((entry) => entry.type === "durable-object");
 }
@@ -45,6 +62,13 @@ function nextTag(tags: string[]): string {
 function warnOfOtherEntries(draft: Draft, key: "exports" | "migrations", classNames: string[]): void {
   if (draft.inherited(key).path.length > 1) return;
   const heirs = draft.allScopes.filter((scope) => scope === draft.config || scope[key] === undefined);
+  const others = heirs.filter((scope) => scope !== draft.scope && scope.durable_objects?.bindings?.length);
+  if (others.length > 0) {
+    draft.warnings.push(
+      `The top-level ${key} are shared, so the next deploy of ${draft.nameScopes(others)} also creates ` +
+        `${classNames.join(" and ")}. Nothing runs in them there.`,
+    );
+  }
   const entries = new Set(heirs.map((scope) => scope.main ?? draft.config.main));
   for (const entry of entries.difference(new Set([undefined, draft.inherited("main").value]))) {
     draft.warnings.push(

@@ -19,5 +19,10 @@ export function addCompatibilityFlags(draft: Draft): void {
   // An environment's list replaces the top level's, which is another Worker's and stays as it is.
   if (draft.scope.compatibility_flags === undefined) draft.set(keys, [...inForce, ...flags]);
   else for (const flag of flags) draft.set([...keys, APPEND], flag);
-  draft.warnings.push(`${message} So compatibility_flags gains that, which applies to your own code too.`);
+  const heirs = draft.allScopes.slice(1).filter((scope) => scope.compatibility_flags === undefined);
+  const reach =
+    draft.scope === draft.config && heirs.length > 0 ? `, also in ${draft.nameScopes(heirs)}` : "";
+  draft.warnings.push(
+    `${message} So compatibility_flags gains that, which applies to your own code too${reach}.`,
+  );
 }

@@ -4,7 +4,7 @@ import { APPEND, type Value } from "../../project/edit/format.ts";
 import { DAY, SECOND } from "../../protocol/duration.ts";
 import type { Draft, Scope } from "../draft.ts";
 import { bindingNames, type FleetObjects, firstFree, type ObjectBinding } from "../names.ts";
-import { declareClasses } from "./classes.ts";
+import { declareClasses, ownClasses } from "./classes.ts";
 import { addSettings } from "./vars.ts";
 
 /** With the longest delay that the platform allows. */
@@ -18,6 +18,7 @@ export interface Defaults {
 
 export function declareFleet(draft: Draft, { coordinator, fleets }: FleetObjects, defaults: Defaults): void {
   const { scope, scopePath } = draft;
+  const classNames = [...fleets, coordinator].map((binding) => binding.class_name);
   if (!isBound(scope, coordinator)) {
     const model = draft.allScopes.find((other) => isBound(other, coordinator));
     addSettings(draft, fleets, model, defaults.vars);
@@ -26,11 +27,8 @@ export function declareFleet(draft: Draft, { coordinator, fleets }: FleetObjects
   for (const binding of [...fleets, coordinator]) {
     if (!isBound(scope, binding)) draft.set([...scopePath, "durable_objects", "bindings", APPEND], binding);
   }
-  if (!isBound(scope, coordinator)) deferCodeUpdates(draft);
-  declareClasses(
-    draft,
-    [...fleets, coordinator].map((binding) => binding.class_name),
-  );
+  if (!isBound(scope, coordinator)) deferCodeUpdates(draft, classNames);
+  declareClasses(draft, classNames);
   declareVersionMetadata(draft);
 }
 
@@ -58,18 +56,18 @@ function declareContainer(draft: Draft, className: string, defaults: Defaults): 
   );
 }
 
-function deferCodeUpdates(draft: Draft): void {
+function deferCodeUpdates(draft: Draft, fleetClasses: string[]): void {
   const objects = draft.scope.durable_objects;
   if (objects?.code_update_strategy) return;
-  const hasOthers = objects?.bindings?.some((binding) => binding.script_name === undefined);
-  if (!hasOthers) {
+  const others = ownClasses(draft).filter((name) => !fleetClasses.includes(name));
+  if (others.length === 0) {
     draft.set([...draft.scopePath, "durable_objects", "code_update_strategy"], DEFERRED_UPDATES);
     return;
   }
   draft.warnings.push(
     "A deploy cuts connections that are still open five minutes later. To allow longer, set " +
       `durable_objects.code_update_strategy to ${JSON.stringify(DEFERRED_UPDATES)}. ` +
-      "That also applies to your other Durable Objects, so init has left it to you.",
+      `That would keep ${new Intl.ListFormat("en").format(others)} on old code for as long, so init has left it to you.`,
   );
 }
 

@@ -19,6 +19,29 @@ export function fleetBindings(root: string, main: string | undefined): string[] 
   return names.length > 0 && names.every((name) => name !== undefined) ? names : undefined;
 }
 
+/** What a call of `createFleet` spells out. */
+export interface FleetCall {
+  binding: string | undefined;
+  name: string | undefined;
+  /** The keys of its `settings`, which beat the Worker's vars. */
+  settings: string[];
+}
+
+export function fleetCalls(root: string, main: string | undefined): FleetCall[] {
+  return libraryUsers(root, main)
+    .flatMap(({ nodes }) => nodes.filter(createsFleet))
+    .map((call) => {
+      const options = optionsOf(call);
+      const settings = options && memberOf(options, "settings");
+      const entries = settings?.type === "ObjectExpression" ? settings.properties : [];
+      return {
+        binding: stringOption(call, "binding"),
+        name: stringOption(call, "name"),
+        settings: entries.flatMap((entry) => ("key" in entry && nameOf(entry.key)) || []),
+      };
+    });
+}
+
 export function libraryUsers(root: string, main: string | undefined): { file: string; nodes: Node[] }[] {
   return sourceFiles(root, main).flatMap((file) => {
     const text = readFileSync(file, "utf8");
