@@ -7,6 +7,7 @@ import { execa } from "execa";
 import { type Engine, startEngine } from "../../src/local/engine/engine.ts";
 import { launchFromBuild } from "../../src/local/engine/launch.ts";
 import type { Build } from "../../src/local/engine/types.ts";
+import { refuse } from "./envelope.ts";
 import { applicationTag } from "./runtime.ts";
 
 export interface Application {
@@ -62,16 +63,28 @@ export class Containers {
   }
 
   async create(request: Omit<Application, "id" | "version">): Promise<Application> {
+    const namespace = request.durable_objects.namespace_id;
+    if (this.applications.some(({ durable_objects }) => durable_objects.namespace_id === namespace))
+      refuse(400, 1608, "DURABLE_OBJECT_ALREADY_HAS_APPLICATION");
+    // The code and the words of this one are not known.
+    if (this.applications.some(({ name }) => name === request.name))
+      refuse(400, 1000, "Another application has that name.");
     const isScheduled = request.scheduling_policy !== "durable_object";
     const application = {
       ...request,
-      id: isScheduled ? randomUUID() : request.durable_objects.namespace_id,
+      id: isScheduled ? randomUUID() : namespace,
       version: 1,
     };
     this.applications.push(application);
     this.versions.set(application.id, [application.configuration]);
     if (isScheduled) await this.#point(application);
     return application;
+  }
+
+  /** Only this ends an application. It outlives its entry in the config, its class and its Worker. */
+  delete(application: Application): void {
+    for (const { pid } of this.#processesOf(application)) process.kill(pid, "SIGKILL");
+    this.applications.splice(this.applications.indexOf(application), 1);
   }
 
   /** Stops each instance of another image in turn. The next start gets the new one. */

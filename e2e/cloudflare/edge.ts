@@ -6,27 +6,28 @@ import path from "node:path";
 import { type Duplex, pipeline } from "node:stream";
 import { createSecureContext, type SecureContext, TLSSocket } from "node:tls";
 import { generate } from "selfsigned";
-import type { Registry } from "./registry.ts";
-import type { Worker } from "./worker.ts";
+import { Access } from "./access.ts";
+import type { Account } from "./account.ts";
 
 /** A reserved name, which could reach nobody even without the proxy. */
 export const DOMAIN = "stand-in.test";
 export const REGISTRY_HOST = `registry.${DOMAIN}`;
 const DNS_NAME = 2;
 
+type Reachable = Pick<Account, "workers" | "registry" | "domains">;
+
 export class Edge {
   /** Hosts that were asked for and are not the stand-in's. */
   readonly strangers: string[] = [];
   readonly certificate: string;
-  readonly #workers: Map<string, Worker>;
-  readonly #registry: Registry;
+  readonly access = new Access();
+  readonly #account: Reachable;
   readonly #sockets = new Set<Duplex>();
   #context: SecureContext | undefined;
 
-  constructor(folder: string, workers: Map<string, Worker>, registry: Registry) {
-    this.#registry = registry;
+  constructor(folder: string, account: Reachable) {
+    this.#account = account;
     this.certificate = path.join(folder, "certificate.pem");
-    this.#workers = workers;
   }
 
   async start(): Promise<void> {
@@ -43,15 +44,19 @@ export class Edge {
   async tunnel({ url = "" }: IncomingMessage, socket: Duplex): Promise<void> {
     this.#sockets.add(socket);
     socket.on("error", () => {}).on("close", () => this.#sockets.delete(socket));
+    const { workers, registry, domains } = this.#account;
     const [name] = url.split(".");
-    const isOurs = url === `${name}.${DOMAIN}:443`;
+    const host = `${name}.${DOMAIN}`;
+    const isOurs = url === `${host}:443`;
     if (!isOurs) this.strangers.push(url);
-    if (url === `${REGISTRY_HOST}:443`)
-      return void this.#registry.server.emit("connection", this.#accept(socket));
-    const worker = isOurs ? this.#workers.get(name) : undefined;
-    const port = worker?.hasSubdomain ? await worker.runtime.port : undefined;
+    if (url === `${REGISTRY_HOST}:443`) return void registry.server.emit("connection", this.#accept(socket));
+    const onSubdomain = workers.get(name)?.hasSubdomain ? name : undefined;
+    const port = isOurs
+      ? await workers.get(domains.workerAt(host) ?? onSubdomain ?? "")?.runtime.port
+      : undefined;
     if (port === undefined) return void socket.end("HTTP/1.1 502 Bad Gateway\r\n\r\n");
-    const client = this.#accept(socket);
+    const client = this.#accept(socket).on("error", () => {});
+    if (!(await this.access.admits(host, client))) return;
     pipeline(client, connect(port, "127.0.0.1"), client, () => socket.destroy());
   }
 

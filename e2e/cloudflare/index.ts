@@ -5,14 +5,20 @@ import { createServer, type IncomingMessage } from "node:http";
 import type { AddressInfo } from "node:net";
 import { buffer } from "node:stream/consumers";
 import { ProxyAgent } from "undici";
+import { spawnWrangler } from "../../src/cloudflare/wrangler.ts";
 import { Supervisor } from "../../src/local/supervisor.ts";
-import { ACCOUNT, answer, refusal, type State } from "./api.ts";
+import { SEALED } from "../support/cli.ts";
+import { ACCOUNT, type Account } from "./account.ts";
+import { ACCOUNT_TOKEN, answer } from "./api.ts";
 import { Containers } from "./containers.ts";
+import { Domains } from "./domains.ts";
 import { DOMAIN, Edge, REGISTRY_HOST } from "./edge.ts";
+import { refusal } from "./envelope.ts";
 import { Registry } from "./registry.ts";
 import type { Worker } from "./worker.ts";
 
-export { refusal } from "./api.ts";
+export { ACCOUNT_TOKEN } from "./api.ts";
+export { refusal } from "./envelope.ts";
 
 const API_TOKEN = "stand-in-api-token";
 
@@ -27,10 +33,14 @@ export async function startCloudflare() {
   const containers = new Containers();
   const workers = new Map<string, Worker>();
   const registry = new Registry();
-  const edge = new Edge(supervisor.folder, workers, registry);
+  const domains = new Domains();
+  const workflows = new Map<string, string>();
+  const edge = new Edge(supervisor.folder, { workers, registry, domains });
   await Promise.all([edge.start(), containers.start(supervisor.folder, (line) => log.push(line))]);
   const engineSocket = containers.engine.env.WRANGLER_DOCKER_HOST.replace("unix://", "unix:");
-  const state: State = {
+  const account: Account = {
+    domains,
+    workflows,
     workers,
     registry,
     containers,
@@ -51,7 +61,7 @@ export async function startCloudflare() {
     if (!standIn.logins.has(headers.authorization?.replace("Bearer ", "") ?? "")) {
       return refusal(401, 10_000, "Authentication error");
     }
-    const response = (await standIn.fault?.(line)) ?? (await answer(state, line, request));
+    const response = (await standIn.fault?.(line)) ?? (await answer(account, line, request));
     if (!response) unanswered.push(line);
     return response ?? refusal(404, 7003, "The stand-in has no such route.");
   }
@@ -76,11 +86,15 @@ export async function startCloudflare() {
     workers,
     registry,
     containers,
+    domains,
+    workflows,
+    /** The hosts behind Cloudflare Access. */
+    access: edge.access,
     /** What workerd and the containers have printed. */
     log,
     calls: [] as string[],
     /** The API tokens and OAuth tokens that are valid. */
-    logins: new Set([API_TOKEN]),
+    logins: new Set([API_TOKEN, ACCOUNT_TOKEN]),
     fault: undefined as Fault | undefined,
     /** Takes a request of the test's own to a deployed Worker. */
     dispatcher,
@@ -100,6 +114,11 @@ export async function startCloudflare() {
       NO_PROXY: "127.0.0.1",
       no_proxy: "127.0.0.1",
       CI: undefined,
+    },
+    /** Runs wrangler by itself in a folder, with no terminal. `all` is what it printed. */
+    wrangler(args: string[], cwd: string) {
+      const env: Record<string, string | undefined> = { ...SEALED, ...standIn.env };
+      return spawnWrangler(args, { cwd, env, stdin: "ignore", all: true, reject: false });
     },
     /** Fails if anything asked for another host, or for a call that the stand-in lacks. */
     async close(): Promise<void> {

@@ -24,9 +24,14 @@ function bindingOf(binding: Binding, version: Version): string {
     plain_text: () => `text = ${text(binding.text ?? "")}`,
     secret_text: () => `text = ${text(binding.text ?? "")}`,
     json: () => `json = ${text(JSON.stringify(binding.json))}`,
-    durable_object_namespace: () => `durableObjectNamespace = ${text(binding.class_name ?? "")}`,
-    // Leads nowhere.
+    durable_object_namespace: () =>
+      binding.namespace_id
+        ? `durableObjectNamespace = ${text(binding.class_name ?? "")}`
+        : 'service = "internet"',
+    // These lead nowhere, as does a binding to another Worker's class.
     assets: () => 'service = "internet"',
+    service: () => 'service = "internet"',
+    kv_namespace: () => 'kvNamespace = "internet"',
     version_metadata: () =>
       `json = ${text(JSON.stringify({ id: version.id, tag: "", timestamp: version.createdOn }))}`,
   };
@@ -54,7 +59,9 @@ function namespaceOf(
 
 function configOf(version: Version, storage: string, engineSocket: string): string {
   const { metadata, modules, bindings } = version;
-  const objects = bindings.filter(({ type }) => type === "durable_object_namespace");
+  const objects = bindings.filter(
+    ({ type, namespace_id }) => type === "durable_object_namespace" && namespace_id,
+  );
   return `using Workerd = import "/workerd/workerd.capnp";
 const config :Workerd.Config = (
   sockets = [(name = "http", address = "127.0.0.1:0", http = (), service = "worker")],

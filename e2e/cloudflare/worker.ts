@@ -1,5 +1,6 @@
 // A Worker in the stand-in's account: its versions, and which of them is live.
-import { createHash, randomUUID } from "node:crypto";
+import { randomUUID } from "node:crypto";
+import type { Exports, MigrationStep } from "./classes.ts";
 import { type Host, Runtime } from "./runtime.ts";
 
 export interface Binding {
@@ -9,6 +10,9 @@ export interface Binding {
   json?: unknown;
   class_name?: string;
   namespace_id?: string;
+  /** The other Worker, for a Durable Object and for a service. */
+  script_name?: string;
+  service?: string;
 }
 
 interface Metadata {
@@ -18,19 +22,44 @@ interface Metadata {
   containers?: { name: string; class_name: string; images?: Record<string, string> }[];
   compatibility_date: string;
   compatibility_flags?: string[];
-  migrations?: { new_tag: string };
+  migrations?: { old_tag?: string; new_tag: string; steps: MigrationStep[] };
+  exports?: Exports;
+  assets?: object;
+  tail_consumers?: { service: string }[];
   code_update_strategy?: unknown;
 }
 
-export interface Version {
+export interface Upload {
+  metadata: Metadata;
+  /** The main one first. */
+  modules: { name: string; source: string }[];
+}
+
+export interface Version extends Upload {
   id: string;
   createdOn: string;
-  metadata: Metadata;
   bindings: Binding[];
   annotations?: Record<string, string>;
   migrationTag?: string;
-  /** The main one first. */
-  modules: { name: string; source: string }[];
+}
+
+interface Deployment {
+  /** The one with the largest share, which gets all the traffic here. */
+  version: Version;
+  shares: { version_id: string; percentage: number }[];
+  annotations?: Record<string, string>;
+  createdOn: string;
+  codeUpdates: unknown;
+}
+
+/** Reads what wrangler sends. */
+export async function readUpload(form: FormData): Promise<Upload> {
+  const metadata: Metadata = JSON.parse(await new Response(form.get("metadata")).text());
+  const names = new Set([metadata.main_module, ...[...form.keys()].filter((name) => /\.m?js$/.test(name))]);
+  const modules = await Promise.all(
+    [...names].map(async (name) => ({ name, source: await new Response(form.get(name)).text() })),
+  );
+  return { metadata, modules };
 }
 
 export class Worker {
@@ -38,9 +67,16 @@ export class Worker {
   readonly runtime: Runtime;
   /** Both have the newest first. */
   readonly versions: Version[] = [];
-  readonly deployments: { version: Version; createdOn: string; codeUpdates: unknown }[] = [];
+  readonly deployments: Deployment[] = [];
   migrationTag: string | undefined;
+  /** The id of each Durable Object class's namespace, by the class's name. */
+  namespaces = new Map<string, string>();
+  /** Such as "wrangler", "api" or "dash". */
+  lastDeployedFrom = "";
   hasSubdomain = false;
+  crons: string[] = [];
+  /** The queues that it consumes. */
+  queues: string[] = [];
 
   constructor(name: string, host: Host) {
     this.name = name;
@@ -51,35 +87,26 @@ export class Worker {
     return this.deployments[0].version;
   }
 
-  /** Takes what `wrangler deploy` sends. */
-  async upload(form: FormData): Promise<Version> {
-    const metadata: Metadata = JSON.parse(await new Response(form.get("metadata")).text());
-    const names = new Set([metadata.main_module, ...[...form.keys()].filter((name) => /\.m?js$/.test(name))]);
-    const modules = await Promise.all(
-      [...names].map(async (name) => ({ name, source: await new Response(form.get(name)).text() })),
-    );
+  /** Whether a binding leads to one of this Worker's own Durable Object classes. */
+  owns({ type, script_name = this.name }: Binding): boolean {
+    return type === "durable_object_namespace" && script_name === this.name;
+  }
+
+  addUpload({ metadata, modules }: Upload): Version {
     const earlier = this.versions[0]?.bindings ?? [];
-    // Secrets outlast every deploy.
+    // Secrets outlast every deploy, unless another binding takes the name.
     const kept = earlier.filter(
       ({ type }) => type === "secret_text" || metadata.keep_bindings?.includes(type),
     );
     const given = metadata.bindings.flatMap((binding) => {
       if (binding.type === "inherit") return earlier.filter(({ name }) => name === binding.name);
-      if (binding.type !== "durable_object_namespace") return [binding];
       return [
-        {
-          ...binding,
-          namespace_id: createHash("md5").update(`${this.name}/${binding.class_name}`).digest("hex"),
-        },
+        this.owns(binding)
+          ? { ...binding, namespace_id: this.namespaces.get(binding.class_name ?? "") }
+          : binding,
       ];
     });
-    this.migrationTag = metadata.migrations?.new_tag ?? this.migrationTag;
-    const version = this.addVersion(
-      { metadata, modules, bindings: kept, migrationTag: this.migrationTag },
-      given,
-    );
-    await this.deploy(version, metadata.code_update_strategy);
-    return version;
+    return this.addVersion({ metadata, modules, bindings: kept, migrationTag: this.migrationTag }, given);
   }
 
   addVersion(base: Omit<Version, "id" | "createdOn">, changes: Binding[]): Version {
@@ -90,8 +117,15 @@ export class Worker {
     return this.versions[0];
   }
 
-  async deploy(version: Version, codeUpdates: unknown): Promise<void> {
-    this.deployments.unshift({ version, codeUpdates, createdOn: new Date().toISOString() });
+  async deploy(version: Version, codeUpdates: unknown, details: Partial<Deployment> = {}): Promise<void> {
+    const shares = [{ version_id: version.id, percentage: 100 }];
+    this.deployments.unshift({
+      version,
+      shares,
+      codeUpdates,
+      createdOn: new Date().toISOString(),
+      ...details,
+    });
     await this.runtime.run(version);
   }
 

@@ -8,7 +8,7 @@ const LAUNCHER = path.resolve(import.meta.dirname, "../../bin/fleetctl.js");
 export const RUN_MARK = "E2E_RUN";
 
 /** Nothing of the developer's reaches a test, and nothing of a test leaves the machine. */
-const SEALED = {
+export const SEALED = {
   FLEETCTL_URL: undefined,
   FLEETCTL_TOKEN: undefined,
   CLOUDFLARE_ENV: undefined,
@@ -17,6 +17,10 @@ const SEALED = {
   CLOUDFLARE_EMAIL: undefined,
   CLOUDFLARE_API_BASE_URL: undefined,
   CLOUDFLARE_ACCOUNT_ID: undefined,
+  CLOUDFLARE_ACCESS_CLIENT_ID: undefined,
+  CLOUDFLARE_ACCESS_CLIENT_SECRET: undefined,
+  CF_ACCESS_CLIENT_ID: undefined,
+  CF_ACCESS_CLIENT_SECRET: undefined,
   GITHUB_STEP_SUMMARY: undefined,
   // Where wrangler would find a login.
   XDG_CONFIG_HOME: path.resolve(import.meta.dirname, "../../.wrangler/test-config"),
