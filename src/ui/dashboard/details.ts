@@ -19,7 +19,7 @@ export function detailLines(
   style: ChalkInstance,
 ): string[] {
   if (container === undefined) return [style.dim("No container is selected.")];
-  const { traffic, createdAt, readyAt, idleSince, reserved, location } = container;
+  const { traffic, createdAt, readyAt, idleSince, reserved } = container;
   const p95 = latencyPercentile(traffic, 0.95);
   const phrases = (...parts: (string | false | null)[]): string => plain(parts.filter(Boolean).join(", "));
   const load = phrases(describeWork([container]), reserved > 0 && `${reserved} reserved`);
@@ -46,7 +46,8 @@ export function detailLines(
     ],
     ["Version", phrases(container.version, container.outdated && "to be replaced")],
     ["Image", phrases(container.image)],
-    ["Instance", phrases(describeInstance(container.instance), location && `location ${location}`)],
+    ["Instance", phrases(describeInstance(container.instance))],
+    ["Location", phrases(container.location)],
     ["Labels", phrases(...Object.entries(container.labels).map(([key, value]) => `${key}=${value}`))],
   ];
   return factList(
