@@ -57,7 +57,12 @@ export class Gateway {
       const headers = headersForApp(request, url, env, this.#definition);
       restoreAcceptEncoding(headers, request);
       this.#sessions.cookie?.removeFrom(headers, url);
-      const init = { headers, body: await bufferedBody(request), redirect: "manual" };
+      const isBuffered = request.body !== null && isSmall(request);
+      const init = {
+        headers,
+        body: isBuffered ? await request.arrayBuffer() : undefined,
+        redirect: "manual",
+      };
       const send = this.#sender(env, request, url, init, port === undefined ? port : readPort(port));
       const response = await this.#route(env, affinity, request.signal, send);
       if (affinity.isPreflight) this.#preflights.remember(request, response);
@@ -113,8 +118,9 @@ export class Gateway {
       if ("refused" in reserved) return reserved;
       const setCookie = pass.getsCookie ? await this.#sessions?.cookie?.issue(url, id) : undefined;
       const relay = new AbortRelay(request.signal, () => containerOf(env, this.#definition, id));
-      const envelope = { ...pass, ...reserved, seal, port, setCookie, id: relay.id };
-      init.headers.set(ENVELOPE_HEADER, headerJson(envelope satisfies Envelope));
+      const hold = "hold" in reserved ? reserved.hold : undefined;
+      const envelope: Envelope = { seal, port, hold, setCookie, id: relay.id, ...pass };
+      init.headers.set(ENVELOPE_HEADER, headerJson(envelope));
       let response: Response;
       try {
         response = await container.fetch(request, init);
@@ -123,7 +129,7 @@ export class Gateway {
         // It may have reached the app, so it is never sent again.
         return { admitted: brokenExchange(id, error), isBroken: !isOverloaded(error) };
       }
-      relay.answered(response);
+      relay.response = response;
       if (!response.headers.has(REFUSAL_HEADER)) return { admitted: response };
       const refusal = await response.json<Refusal>().catch(asRefusal);
       if (!isStream) return refusal;
@@ -165,9 +171,8 @@ export class Gateway {
 }
 
 /** A small body is buffered, so that it can be sent elsewhere after a refusal. Any other goes on as a stream. */
-async function bufferedBody(request: Request): Promise<ArrayBuffer | undefined> {
-  const isSmall = request.body !== null && (declaredLength(request.headers) ?? Infinity) <= SMALL_BODY;
-  return isSmall && !isGetWithBody(request) ? request.arrayBuffer() : undefined;
+function isSmall(request: Request): boolean {
+  return (declaredLength(request.headers) ?? Infinity) <= SMALL_BODY && !isGetWithBody(request);
 }
 
 /** For calls that the app never sees, and that are therefore safe to make again. */

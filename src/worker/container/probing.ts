@@ -44,7 +44,7 @@ async function get(app: AppClient, { host, path, headers }: Probe, signal: Abort
   const url = `http://${host}${path}`;
   const response = await app.send({ url, method: "GET", headers: new Headers(headers), signal });
   // The body is read or cancelled next, and either can leave the connection open.
-  app.finished(response);
+  app.finished(response.headers.get("connection"));
   return response;
 }
 

@@ -26,8 +26,8 @@ const FORWARDED = new Set([
 const FROM_CLOUDFLARE = new Set([ADDRESS_HEADER, "true-client-ip", "x-real-ip"]);
 
 /** `Connection` can name further headers that are for one connection alone. */
-export function removeNamedByConnection(headers: Headers): void {
-  const named = headers.get("connection")?.toLowerCase();
+export function removeNamedByConnection(headers: Headers, connection: string | null): void {
+  const named = connection?.toLowerCase();
   if (named === undefined || named === "keep-alive") return;
   for (const name of named.match(/[\w!#$%&'*+.^`|~-]+/g) ?? []) if (!FRAMING.has(name)) headers.delete(name);
 }
@@ -43,16 +43,18 @@ function isReserved(name: string): boolean {
 function cleaned(given: Headers, env: Env, url: URL | undefined): Headers {
   const headers = new Headers(given);
   // Cloudflare writes this one, whatever the client sent.
-  const address = given.get(ADDRESS_HEADER);
-  for (const name of given.keys()) {
+  const names = [...given.keys()];
+  const address = names.includes(ADDRESS_HEADER) ? given.get(ADDRESS_HEADER) : null;
+  for (const name of names) {
     // CGI and WSGI read `_` as `-`.
     const isForwarded =
       url !== undefined && FORWARDED.has(name.includes("_") ? name.replaceAll("_", "-") : name);
-    const isForged = isForwarded && !(FROM_CLOUDFLARE.has(name) && given.get(name) === address);
+    const isForged =
+      isForwarded && !(FROM_CLOUDFLARE.has(name) && (name === ADDRESS_HEADER || given.get(name) === address));
     const isToken = name === "authorization" && accessOf(given, env);
     if (isForged || isToken || isReserved(name) || HOP_BY_HOP.has(name)) headers.delete(name);
   }
-  removeNamedByConnection(headers);
+  if (names.includes("connection")) removeNamedByConnection(headers, given.get("connection"));
   if (url === undefined) return headers;
   headers.set("X-Forwarded-Host", url.host);
   headers.set("X-Forwarded-Proto", url.protocol.slice(0, -1));

@@ -11,7 +11,7 @@ export class ResponseView implements AppResponse {
 
   constructor(response: Response) {
     this.status = response.status;
-    this.ok = response.ok;
+    this.ok = this.status >= 200 && this.status < 300;
     this.headers = response.headers;
     this.#response = response;
   }

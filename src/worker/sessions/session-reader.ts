@@ -37,7 +37,7 @@ export class SessionReader {
       chosen === undefined ? await sessionOf(request, url, this.#definition) : checkedSession(chosen);
     if (this.isExclusive) return session === undefined ? this.#readSandbox(request, url) : { session };
     const issued = await sentKeys(request, this.#definition.appSessions);
-    const affinity = { session, issued, isWebSocket: isUpgrade(request) };
+    const affinity = { session, issued, isWebSocket: session === undefined && isUpgrade(request) };
     if (this.cookie === undefined) return affinity;
     const content = await this.cookie.read(request.headers, url);
     const cookie = content && { ...content, key: await keyOf(COOKIE_KIND, content.id) };

@@ -104,9 +104,13 @@ function isDead(object: ContainerObject) {
 }
 
 /** Only an operator, or a deadline, may have a container stopped by force. */
-export function checkForce(world: World, id: string, { owner, createdAt }: ContainerRecord) {
+export function checkForce(world: World, id: string, { owner, createdAt, reason }: ContainerRecord) {
   const { drainTimeout } = world.coordinator.settings;
-  const since = world.coordinator.leavingSince.get(id) ?? (owner === null ? Infinity : createdAt);
+  // A rollout's deadline for a sandbox applies again in the very step that undoes the sandbox's drain.
+  const drainedAt = reason.includes("its session outlasted")
+    ? undefined
+    : world.coordinator.leavingSince.get(id);
+  const since = drainedAt ?? (owner === null ? Infinity : createdAt);
   const isOverdue = drainTimeout > 0 && world.now - since >= drainTimeout;
   must(world.forced.has(id) || isOverdue, "nothing automatic cuts a live connection", `${id} was forced`);
   world.forced.add(id);

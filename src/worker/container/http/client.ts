@@ -59,9 +59,9 @@ export class AppClient {
     return this.#final(response, request);
   }
 
-  /** Call it when the body of an answer has been read to its end. */
-  finished({ headers }: Response): void {
-    if (!/\bclose\b/i.test(headers.get("connection") ?? "")) this.#idle.add(Date.now());
+  /** Call it with an answer's `Connection` header, when its body has been read to its end. */
+  finished(connection: string | null): void {
+    if (!/\bclose\b/i.test(connection ?? "")) this.#idle.add(Date.now());
   }
 
   #fetch(

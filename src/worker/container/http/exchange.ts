@@ -101,34 +101,33 @@ export class Exchange {
 
   async #passOn(response: Response, app: AppClient, clientSignal: AbortSignal): Promise<Response> {
     const slot = this.#slot;
-    const { status, body, headers, webSocket } = response;
+    const { status, statusText, body, headers, webSocket } = response;
+    const connection = headers.get("connection");
     const jobId = status === 202 ? JOB_ID.exec(headers.get(JOB_HEADER) ?? "")?.[0] : undefined;
+    const answer = (passed: BodyInit | null, socket: WebSocket | null = null): Response => {
+      const init = { status, statusText, headers, webSocket: socket, encodeBody: "manual" } as const;
+      return this.#marked(new Response(passed, init), connection);
+    };
     if (webSocket) {
       slot.answered(status, jobId);
-      return this.#answer(response, null, relaySocket(webSocket, slot, this.#backlog, clientSignal));
+      return answer(null, relaySocket(webSocket, slot, this.#backlog, clientSignal));
     }
     const length = declaredLength(headers);
     if (body !== null && (length ?? Infinity) > SMALL_BODY) {
       slot.answered(status, jobId);
-      const stream = this.#download(body.getReader(), length, () => app.finished(response));
-      return this.#answer(response, stream);
+      return answer(this.#download(body.getReader(), length, () => app.finished(connection)));
     }
     const whole = body && (await response.arrayBuffer());
-    app.finished(response);
+    app.finished(connection);
     slot.answered(status, jobId);
     if (this.#upload) await this.#upload.settled();
     slot.release();
-    return this.#answer(response, whole);
+    return answer(whole);
   }
 
-  #answer(
-    { status, statusText, headers }: Response,
-    body: BodyInit | null,
-    webSocket: WebSocket | null = null,
-  ): Response {
-    const answer = new Response(body, { status, statusText, headers, webSocket, encodeBody: "manual" });
+  #marked(answer: Response, connection: string | null): Response {
     const own = answer.headers;
-    removeNamedByConnection(own);
+    removeNamedByConnection(own, connection);
     for (const name of NOT_FROM_APP) own.delete(name);
     own.set(CONTAINER_HEADER, this.#containerId);
     return answer;
