@@ -22,17 +22,8 @@ export function coordinatorOf(env: Env, { coordinator, name, locationHint }: Def
   return namespaceOf(env, coordinator).getByName(name, options) as unknown as CoordinatorApi;
 }
 
-/** Deriving an id from a name takes two hashes, which is too much to repeat for each request. */
-const objectIds = new Map<string, DurableObjectId>();
-const MOST_OBJECT_IDS = 10_000;
-
 export function containerOf(env: Env, { binding, name, locationHint }: Definition, id: string): ContainerApi {
-  const namespace = namespaceOf(env, binding);
-  const objectName = `${name}/${id}`;
-  if (objectIds.size >= MOST_OBJECT_IDS) objectIds.clear();
-  if (!objectIds.has(objectName)) objectIds.set(objectName, namespace.idFromName(objectName));
-  const objectId = objectIds.get(objectName) as DurableObjectId;
-  return namespace.get(objectId, locationHint && { locationHint }) as unknown as ContainerApi;
+  return namespaceOf(env, binding).getByName(`${name}/${id}`, { locationHint }) as unknown as ContainerApi;
 }
 
 /** Reads the name that `containerOf` gave an object. */
