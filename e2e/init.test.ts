@@ -128,3 +128,19 @@ describe("an existing Worker", () => {
     }
   });
 });
+
+test("the owner's code and the fleet each keep their own value for a var of the same name", async () => {
+  const project = folderWith({
+    "wrangler.toml": `${WORKER["wrangler.toml"]}\n[vars]\nROUTING_MODE = "random"\nMAX_CONTAINERS = 1\n`,
+    "src/index.js": WORKER["src/index.js"]
+      .replace("(request)", "(request, env)")
+      .replace('new Response("shop")', "Response.json([env.ROUTING_MODE, env.MAX_CONTAINERS, env.SCALE_DOWN_IDLE_TIME])"),
+  });
+  expect(await project.fleetctl(["init", "--yes", "--no-install"])).toMatchObject({ code: 0 });
+  const dev = await startDev(project);
+  onTestFinished(dev.stop);
+  expect(await (await fetch(dev.url)).json()).toEqual(["random", 1, null]);
+  const { config, warnings } = JSON.parse((await project.fleetctl(["stats", "--json"])).stdout);
+  expect(config).toMatchObject({ routingMode: "autoscale", maxContainers: 20, scaleDownIdleTime: 600_000 });
+  expect(warnings).toEqual([]);
+});

@@ -15,9 +15,10 @@ export const init = defineCommand({
       type: "string",
       choices: TEMPLATE_NAMES,
       requiresArg: true,
-      describe: "What runs in the containers. By default your Dockerfile, or else node",
+      describe: "What runs in the containers. By default your own image, or else node",
     },
     dockerfile: { type: "string", requiresArg: true, describe: "The Dockerfile to build" },
+    image: { type: "string", requiresArg: true, describe: "The image to run, if it is in a registry" },
     name: { type: "string", requiresArg: true, describe: "A new Worker's name. By default the folder's" },
     ci: {
       type: "string",

@@ -1,14 +1,13 @@
 // What Cloudflare and the fleet need of a container, as far as its Dockerfile and source show.
 
-import { existsSync, globSync, readFileSync, statSync } from "node:fs";
-import path from "node:path";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { DockerfileParser } from "dockerfile-ast";
 import { hostPathOf, readDockerfile, type Stage } from "../local/engine/dockerfile.ts";
 import type { WranglerConfig } from "../project/config.ts";
+import { rootOf } from "../project/fleets.ts";
 import { dockerfilesOf, type ImageSource } from "../project/images.ts";
 import { displayPath } from "../project/locate.ts";
-import { BUILT_FOLDER } from "../project/source/fleet-calls.ts";
-import { nameOf, nodesIn, parseModule } from "../project/source/syntax.ts";
+import { defaultPortOf } from "../project/source/default-port.ts";
 import { error, type Finding, orOk, warning } from "./finding.ts";
 
 const CHECK = "container";
@@ -25,7 +24,12 @@ const LOOPBACK_BY_DEFAULT = /\b(uvicorn|flask run|hypercorn|daphne|runserver)\b/
 export function checkContract(config: WranglerConfig): Finding[] {
   return dockerfilesOf(config)
     .filter(({ dockerfile }) => existsSync(dockerfile))
-    .flatMap((image) => checkImage(image, portOf(image.className, config.main)));
+    .flatMap((image) =>
+      checkImage(
+        image,
+        image.className ? defaultPortOf(rootOf(config), config.main, image.className) : undefined,
+      ),
+    );
 }
 
 function checkImage({ dockerfile, context, args }: ImageSource, port: number | undefined): Finding[] {
@@ -109,23 +113,4 @@ function checkHost(name: string, stage: Stage): Finding[] {
       return [warning(CHECK, `${displayPath(file)}:${line + 1} seems to listen on loopback only.`, fix)];
   }
   return [];
-}
-
-/** The class's `defaultPort`, if the Worker's source gives it as a number. */
-function portOf(className: string | undefined, main: string | undefined): number | undefined {
-  if (main === undefined) return undefined;
-  const cwd = path.dirname(main);
-  const exclude = (file: string): boolean => BUILT_FOLDER.test(path.basename(file));
-  for (const name of globSync("**/*.{js,mjs,ts,mts}", { cwd, exclude })) {
-    const text = readFileSync(path.join(cwd, name), "utf8");
-    const program = text.includes("defaultPort") ? parseModule(name, text) : undefined;
-    for (const node of program ? nodesIn(program) : []) {
-      if (node.type !== "ClassDeclaration" || nameOf(node.id) !== className) continue;
-      const field = node.body.body.find(
-        (member) => member.type === "ClassProperty" && nameOf(member.key) === "defaultPort",
-      );
-      if (field?.type === "ClassProperty" && field.value?.type === "NumericLiteral") return field.value.value;
-    }
-  }
-  return undefined;
 }

@@ -13,6 +13,7 @@ import {
 import { FleetError } from "../protocol/errors.ts";
 import type { Output } from "../ui/output.ts";
 import { plain } from "../ui/text.ts";
+import { namesImage, SeveralImagesError } from "./image.ts";
 import { isInstalled } from "./package/manifest.ts";
 import { install } from "./package/package-manager.ts";
 import { type InitRequest, type Plan, planInit } from "./plan.ts";
@@ -29,7 +30,11 @@ export interface InitOptions extends ProjectArgs, Omit<InitRequest, "place"> {
 export async function init(options: InitOptions, output: Output, signal: AbortSignal): Promise<void> {
   const asks = output.interactive && !options.yes && !output.json;
   const questions = asks ? new (await import("./questions.ts")).Questions(signal) : undefined;
-  const plan = await planInit(await completeRequest(options, questions));
+  const request = await completeRequest(options, questions);
+  const plan = await planInit(request).catch(async (error) => {
+    if (!questions || !(error instanceof SeveralImagesError)) throw error;
+    return planInit({ ...request, ...(await questions.image(error.choices)) });
+  });
   const { changes, warnings } = plan.draft;
   for (const warning of warnings) output.warn(plain(warning));
   if (options.dryRun) {
@@ -78,8 +83,7 @@ async function completeRequest(options: InitOptions, questions: Questions | unde
   if (project) return { ...options, env, place: project };
   refuseTypeScriptConfig(folder);
   const name = options.name ?? (await questions?.name(folder));
-  const template =
-    options.template ?? (options.dockerfile === undefined ? await questions?.template(folder) : undefined);
+  const template = options.template ?? (namesImage(options) ? undefined : await questions?.template(folder));
   return { ...options, env, place: folder, name, template };
 }
 

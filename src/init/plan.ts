@@ -8,7 +8,7 @@ import { addCompatibilityFlags } from "./config/compatibility-flags.ts";
 import { declareFleet } from "./config/declarations.ts";
 import type { Draft } from "./draft.ts";
 import { hideTokens } from "./ignore-files.ts";
-import { chooseImage, configuredContexts, type ImageRequest } from "./image.ts";
+import { chooseImage, configuredContexts, type ImageRequest, namesImage } from "./image.ts";
 import { checkWithWrangler, openExisting, openNew } from "./open.ts";
 import {
   addAppDependencies,
@@ -110,7 +110,11 @@ function addFleet(draft: Draft, request: InitRequest): void {
 /** The source has a fleet, and the chosen environment may yet lack it. */
 function completeFleet(draft: Draft, fleet: FleetSource, request: InitRequest): void {
   checkConnection(draft, fleet);
-  declareFleet(draft, fleet, { image: () => chooseImage(draft, request).add(), vars: {} });
+  declareFleet(draft, fleet, {
+    image: () => chooseImage(draft, request).add(),
+    isImageNamed: namesImage(request),
+    vars: {},
+  });
 }
 
 function addProjectFiles(draft: Draft, manifestFile: string, manager: PackageManager): void {

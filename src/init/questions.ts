@@ -2,7 +2,8 @@ import { existsSync, readdirSync } from "node:fs";
 import path from "node:path";
 import * as prompts from "@clack/prompts";
 import { FleetError } from "../protocol/errors.ts";
-import { hasDockerfile } from "./image.ts";
+import { plain } from "../ui/text.ts";
+import { hasDockerfile, type ImageChoice, type ImageRequest } from "./image.ts";
 import { TEMPLATE_NAMES, TEMPLATES, type TemplateName } from "./template-table.ts";
 import { isWorkerName, WORKER_NAME_RULE, workerNameFor } from "./worker-name.ts";
 
@@ -46,6 +47,17 @@ export class Questions {
           label: `${value.padEnd(8)} ${TEMPLATES[value].summary}`,
         })),
         initialValue: hasDockerfile(folder) ? "docker" : "node",
+      }),
+    );
+  }
+
+  async image(choices: ImageChoice[]): Promise<ImageRequest> {
+    const options = choices.map(({ label, request }) => ({ label: plain(label), value: request }));
+    return answer(
+      await prompts.select<ImageRequest>({
+        ...this.#common,
+        message: "Which image does the fleet run?",
+        options,
       }),
     );
   }

@@ -84,3 +84,39 @@ test.each([
     hint: expect.stringContaining("npm run build"),
   });
 });
+
+test.each([
+  [
+    "wrangler.toml",
+    'name = "a"\n\n[[containers]]\nclass_name = "A"\nimage = { dockerfile = "api/Dockerfile" }\n',
+    /^.*wrangler\.toml:5: "containers.image" cannot be \{"dockerfile".*such as "api\/Dockerfile".*$/,
+  ],
+  [
+    "wrangler.json",
+    '{ "name": "a", "env": { "x": { "containers": [{ "class_name": "A",\n"image": ["a:1"] }] } } }',
+    /^.*wrangler\.json:2: "containers.image" cannot be \["a:1"\].*$/,
+  ],
+  [
+    "wrangler.json",
+    '{ "name": "a", "containers": [{ "class_name": "A" }] }',
+    /^.*wrangler\.json:1: "containers.image" field must be defined.*$/,
+  ],
+  [
+    "wrangler.json",
+    '{ "name": "a", "containers": [\nnull] }',
+    /^.*wrangler\.json:2: A container cannot be null.*$/,
+  ],
+  [
+    "wrangler.json",
+    '{ "name": "a", "containers": [\n"./Dockerfile"] }',
+    /wrangler\.json:2: A container cannot be/,
+  ],
+])(
+  "a container of the wrong shape in %s is explained without Node's own error (%#)",
+  async (name, text, message) => {
+    await expect(projectWith({ [name]: text }).config()).rejects.toMatchObject({
+      code: "invalid_config",
+      message: expect.stringMatching(message),
+    });
+  },
+);

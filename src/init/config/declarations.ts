@@ -1,29 +1,33 @@
 // What a fleet needs in the wrangler config. Only what is missing is added, so a second run adds nothing.
 
-import { APPEND, type Value } from "../../project/edit/format.ts";
+import { APPEND } from "../../project/edit/format.ts";
 import { DAY, SECOND } from "../../protocol/duration.ts";
+import { SETTINGS } from "../../protocol/settings.ts";
 import type { Draft, Scope } from "../draft.ts";
 import { bindingNames, type FleetObjects, firstFree, type ObjectBinding } from "../names.ts";
 import { declareClasses, ownClasses } from "./classes.ts";
+import { type Container, containerFor, counterpartImage, type ImageEntry } from "./images.ts";
 import { addSettings } from "./vars.ts";
 
 /** With the longest delay that the platform allows. */
 const DEFERRED_UPDATES = { mode: "deferred", max_delay: DAY / SECOND };
 
 export interface Defaults {
-  /** Asked for only if no environment has a container to copy. */
-  image: () => Value;
+  /** Asked for only if no environment has a container to copy, or if the user named it. */
+  image: () => ImageEntry;
+  isImageNamed?: boolean;
   vars: Record<string, string | number>;
 }
 
 export function declareFleet(draft: Draft, { coordinator, fleets }: FleetObjects, defaults: Defaults): void {
   const { scope, scopePath } = draft;
   const classNames = [...fleets, coordinator].map((binding) => binding.class_name);
+  let maxContainers = SETTINGS.maxContainers.default;
   if (!isBound(scope, coordinator)) {
     const model = draft.allScopes.find((other) => isBound(other, coordinator));
-    addSettings(draft, fleets, model, defaults.vars);
+    maxContainers = addSettings(draft, fleets, model, defaults.vars).maxContainers;
   }
-  for (const fleet of fleets) declareContainer(draft, fleet.class_name, defaults);
+  for (const fleet of fleets) declareContainer(draft, fleet.class_name, defaults, maxContainers);
   for (const binding of [...fleets, coordinator]) {
     if (!isBound(scope, binding)) draft.set([...scopePath, "durable_objects", "bindings", APPEND], binding);
   }
@@ -36,8 +40,8 @@ function isBound(scope: Scope, { name }: ObjectBinding): boolean {
   return scope.durable_objects?.bindings?.some((binding) => binding.name === name) ?? false;
 }
 
-function declareContainer(draft: Draft, className: string, defaults: Defaults): void {
-  const containerIn = (scope: Scope): object | undefined => {
+function declareContainer(draft: Draft, className: string, defaults: Defaults, maxContainers: number): void {
+  const containerIn = (scope: Scope): Container | undefined => {
     const exported = (scope.exports ?? draft.config.exports)?.[className];
     const linked = exported && "container" in exported ? exported.container : undefined;
     const found = scope.containers?.find((app) =>
@@ -47,13 +51,12 @@ function declareContainer(draft: Draft, className: string, defaults: Defaults): 
     return found && !linked ? { ...found, name: undefined } : found;
   };
   if (containerIn(draft.scope)) return;
-  const model = draft.allScopes.map(containerIn).find(Boolean);
-  draft.set(
-    [...draft.scopePath, "containers", APPEND],
-    model
-      ? JSON.parse(JSON.stringify(model))
-      : { class_name: className, scheduling_policy: "durable_object", images: { app: defaults.image() } },
-  );
+  const model = draft.allScopes.find(containerIn);
+  const image =
+    model && !defaults.isImageNamed ? counterpartImage(draft, model, className) : defaults.image();
+  const copied = model && containerIn(model);
+  const container = image ? containerFor(draft, className, image, maxContainers, copied) : copied;
+  draft.set([...draft.scopePath, "containers", APPEND], JSON.parse(JSON.stringify(container)));
 }
 
 function deferCodeUpdates(draft: Draft, fleetClasses: string[]): void {

@@ -32,7 +32,8 @@ describe.each([undefined, "staging"])("in the environment %s", (env) => {
   test.each(readdirSync(FIXTURES))("%s gains the fleet and loses nothing", async (form) => {
     const { name, before, project } = fixture(form);
     const original = await project.config();
-    await project.init({ env });
+    // Some of these configs have images of their own, which init would otherwise take or ask about.
+    await project.init({ env, template: "node" });
     const after = project.read(name);
 
     expect(diffChars(before, after).filter((part) => part.removed)).toEqual([]);
