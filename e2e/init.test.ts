@@ -134,7 +134,10 @@ test("the owner's code and the fleet each keep their own value for a var of the 
     "wrangler.toml": `${WORKER["wrangler.toml"]}\n[vars]\nROUTING_MODE = "random"\nMAX_CONTAINERS = 1\n`,
     "src/index.js": WORKER["src/index.js"]
       .replace("(request)", "(request, env)")
-      .replace('new Response("shop")', "Response.json([env.ROUTING_MODE, env.MAX_CONTAINERS, env.SCALE_DOWN_IDLE_TIME])"),
+      .replace(
+        'new Response("shop")',
+        "Response.json([env.ROUTING_MODE, env.MAX_CONTAINERS, env.SCALE_DOWN_IDLE_TIME])",
+      ),
   });
   expect(await project.fleetctl(["init", "--yes", "--no-install"])).toMatchObject({ code: 0 });
   const dev = await startDev(project);

@@ -114,7 +114,8 @@ test.each([
 ])(
   "a container of the wrong shape in %s is explained without Node's own error (%#)",
   async (name, text, message) => {
-    await expect(projectWith({ [name]: text }).config()).rejects.toMatchObject({
+    const env = text.includes('"env"') ? "x" : undefined;
+    await expect(projectWith({ [name]: text }).config(env)).rejects.toMatchObject({
       code: "invalid_config",
       message: expect.stringMatching(message),
     });
