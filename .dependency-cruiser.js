@@ -50,6 +50,11 @@ const rules = [
   })),
   { name: "imports-of-cli", from: { path: within(CLI) }, to: { path: within(["worker"]) } },
   {
+    name: "no-mock-in-production",
+    from: { pathNot: within(["worker/testing"]) },
+    to: { path: within(["worker/testing"]) },
+  },
+  {
     name: "folder-not-listed",
     from: {},
     to: { path: "^src/", pathNot: within([...Object.keys(FOLDERS), ...CLI]) },

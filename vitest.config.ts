@@ -29,6 +29,11 @@ export default defineConfig({
       },
       {
         extends: true,
+        plugins: [cloudflareTest({ wrangler: { configPath: "test/worker/testing/wrangler.jsonc" } })],
+        test: { name: "mocked", include: ["test/worker/testing/*.test.ts"], testTimeout: 60_000 },
+      },
+      {
+        extends: true,
         test: {
           name: "e2e",
           include: ["e2e/**/*.test.ts"],
