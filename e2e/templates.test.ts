@@ -7,14 +7,19 @@ import { spawnWrangler } from "../src/cloudflare/wrangler.ts";
 import { makeProject, startDev } from "./support/index.ts";
 import { CHECKOUT, linkDependencies } from "./support/links.ts";
 
-/** A new project that has type-checked and runs under `dev`. Links stand for the install, which has checks of its own. */
-async function scaffold(template) {
+/** Links stand for the install, which has checks of its own. */
+async function newProject(template) {
   const project = makeProject();
   onTestFinished(project.remove);
-  const cwd = project.root;
   expect(await project.fleetctl(["init", "--template", template, "--no-install"])).toMatchObject({ code: 0 });
-  linkDependencies(cwd);
+  linkDependencies(project.root);
+  return project;
+}
 
+/** A new project that has type-checked and runs under `dev`. */
+async function scaffold(template) {
+  const project = await newProject(template);
+  const cwd = project.root;
   const [types, dev] = await Promise.all([
     execa(path.join(CHECKOUT, "node_modules/.bin/tsc"), { cwd, reject: false }),
     startDev(project),
@@ -51,6 +56,13 @@ test("the node template answers, echoes over a WebSocket, and deploys dry with n
   });
   expect(all).toContain("env.FLEET_COORDINATOR");
   expect(all).not.toMatch(/warning|deprecated/i);
+});
+
+test.each(["node", "sandbox"])("the test in the %s template passes with no Docker", async (template) => {
+  const { root: cwd } = await newProject(template);
+  const env = { NO_COLOR: "1", WRANGLER_DOCKER_BIN: "/nonexistent/docker" };
+  const { stdout } = await execa(path.join(CHECKOUT, "node_modules/.bin/vitest"), ["run"], { cwd, env });
+  expect(stdout).toMatch(/Tests +1 passed/);
 });
 
 test.each(["python", "docker"])("the %s template answers", async (template) => {

@@ -1,4 +1,4 @@
-// Builds dist/: the libraries as plain modules with their types, and the CLI as a bundle.
+// Builds dist/: the CLI and the Worker's library as bundles, the client as plain modules, and the libraries' types.
 import { readFile, rm, writeFile } from "node:fs/promises";
 import { isBuiltin } from "node:module";
 import path from "node:path";
@@ -63,12 +63,27 @@ async function buildCli(): Promise<void> {
   await writeFile("dist/THIRD-PARTY-NOTICES.txt", noticesFor(metafile));
 }
 
-async function buildLibraries(): Promise<void> {
-  // One after the other: both emit src/protocol.
-  for (const library of ["src/worker", "src/client"]) {
-    await execa("tsc", ["-p", library, "--noCheck"], { preferLocal: true, stdio: "inherit" });
-  }
+/** Vite loads each of a package's modules by itself, so a Worker's tests start much sooner with a bundle. */
+async function buildWorkerLibrary(): Promise<void> {
+  await build({
+    entryPoints: ["src/worker/index.ts", "src/worker/testing/index.ts"],
+    outdir: "dist/lib/worker",
+    bundle: true,
+    splitting: true,
+    format: "esm",
+    target: "es2024",
+    packages: "external",
+    external: ["cloudflare:*"],
+    logLevel: "warning",
+  });
+}
+
+/** One after the other, as both emit src/protocol. */
+async function compile(): Promise<void> {
+  const tsc = execa({ preferLocal: true, stdio: "inherit" });
+  await tsc`tsc -p src/worker --noCheck --emitDeclarationOnly`;
+  await tsc`tsc -p src/client --noCheck`;
 }
 
 await rm("dist", { recursive: true, force: true });
-await Promise.all([buildCli(), buildLibraries()]);
+await Promise.all([buildCli(), buildWorkerLibrary(), compile()]);

@@ -1,8 +1,10 @@
 // The package as it reaches a user: from a tarball or a git URL, on an old Node or a current one.
-import { cpSync, existsSync, readdirSync, rmSync } from "node:fs";
+import { cpSync, existsSync, globSync, readdirSync, rmSync } from "node:fs";
 import path from "node:path";
 import { pathToFileURL } from "node:url";
 import { describe, expect, test } from "vitest";
+import { TOOLS } from "../../src/init/package/versions.ts";
+import { misplacedPatches } from "../../test/local/wrangler/installed.ts";
 import {
   CHECKOUT,
   commitAll,
@@ -87,6 +89,7 @@ describe.concurrent("installed in an empty folder", () => {
     await colleague.run(clone, "npm ci");
     expect(readdirSync(path.join(clone.root, "node_modules"))).not.toContain("fleetctl");
     await colleague.run(clone, "npm run check");
+    expect((await colleague.run(clone, "npm test")).stdout).toMatch(/Tests +1 passed/);
     const dryRun = await colleague.run(
       clone,
       "npm exec --no -- wrangler deploy --dry-run --containers-rollout=none",
@@ -97,6 +100,40 @@ describe.concurrent("installed in an empty folder", () => {
   });
 });
 
+describe.concurrent("installed in a Worker's project", () => {
+  const MOST_BYTES = 15_000_000;
+
+  test.each(Object.values(TOOLS.wrangler))(
+    "it shares wrangler %s, adds at most 15 MB, runs, and stays out of production",
+    async (wrangler) => {
+      const user = machine(`beside-${wrangler}`, nodes[24]);
+      const project = folder(`beside-${wrangler}`, {
+        "package.json": { dependencies: { cookie: "1.0.2" }, devDependencies: { wrangler } },
+        "wrangler.jsonc": { name: "shop", compatibility_date: "2026-06-01" },
+      });
+      const bytesOnDisk = async () =>
+        Number.parseInt((await user.run(project, "du -sk node_modules")).stdout, 10) * 1024;
+      await user.run(project, "npm install");
+      const before = await bytesOnDisk();
+      await user.run(project, "npm install", packed.path);
+      await user.run(project, "npm exec --no -- fleetctl init --yes");
+      expect((await bytesOnDisk()) - before).toBeLessThanOrEqual(MOST_BYTES);
+      const copies = globSync("**/node_modules/wrangler/package.json", { cwd: project.root });
+      expect(copies.map((file) => JSON.parse(project.read(file)).version)).toEqual([wrangler]);
+      expect(misplacedPatches(path.join(project.root, "package.json"))).toEqual([]);
+      await underDev(user, project, greets);
+
+      // As in a Dockerfile, which copies these two files and no tarball.
+      const files = ["package.json", "package-lock.json"].map((file) => [file, project.read(file)]);
+      const image = folder(`image-${wrangler}`, Object.fromEntries(files));
+      await user.run(image, "npm ci --omit=dev");
+      expect(globSync("node_modules/{*,@*/*}/package.json", { cwd: image.root })).toEqual([
+        "node_modules/cookie/package.json",
+      ]);
+    },
+  );
+});
+
 describe.concurrent("the tarball", () => {
   test("holds only what users need", () => {
     const needed =
@@ -104,17 +141,28 @@ describe.concurrent("the tarball", () => {
     expect(packed.files.map((file) => file.path).filter((file) => !needed.test(file))).toEqual([]);
   });
 
+  test("has the licence of each library that the CLI holds", async () => {
+    const { stdout } = await author.run(
+      source,
+      "tar -xzOf",
+      packed.path,
+      "package/dist/THIRD-PARTY-NOTICES.txt",
+    );
+    expect(stdout).toMatch(/^cloudflare \S+ \(Apache-2\.0\)\n\nApache License/m);
+    expect(stdout).toMatch(/^yoga-layout \S+ \(MIT\)\n\nCopyright .*\n\nPermission is hereby granted/m);
+  });
+
   test("passes publint", async () => {
     expect((await author.run(source, "publint run --strict", packed.path)).all).toContain("All good");
   });
 
-  test("has types that resolve for both exports", async () => {
+  test("has types that resolve for each export", async () => {
     const { stdout } = await author.run(
       source,
       "attw --ignore-rules cjs-resolves-to-esm --format json",
       packed.path,
     );
     const { entrypoints } = JSON.parse(stdout).analysis;
-    for (const name of ["./worker", "./client"]) expect(entrypoints[name].hasTypes).toBe(true);
+    for (const name of ["./worker", "./client", "./testing"]) expect(entrypoints[name].hasTypes).toBe(true);
   });
 });

@@ -1,4 +1,4 @@
-// Runs the wrangler that this package pins, on the Node that runs us.
+// Runs this package's wrangler, which is the project's own if their versions agree, on the Node that runs us.
 import { createRequire } from "node:module";
 import { execa, type Options, type ResultPromise } from "execa";
 

@@ -27,6 +27,10 @@ export const init = defineCommand({
       describe: "Also write a workflow that deploys",
     },
     install: { type: "boolean", default: true, describe: "Install dependencies; --no-install skips that" },
+    upgrade: {
+      type: "boolean",
+      describe: "Upgrade a wrangler or plugin that is too old; --no-upgrade keeps it",
+    },
     "dry-run": { type: "boolean", describe: "Show the diff and write nothing" },
   },
   examples: [

@@ -30,7 +30,8 @@ export interface InitOptions extends ProjectArgs, Omit<InitRequest, "place"> {
 export async function init(options: InitOptions, output: Output, signal: AbortSignal): Promise<void> {
   const asks = output.interactive && !options.yes && !output.json;
   const questions = asks ? new (await import("./questions.ts")).Questions(signal) : undefined;
-  const request = await completeRequest(options, questions);
+  const upgrade = options.upgrade ?? (questions && ((question: string) => questions.agree(question)));
+  const request = { ...(await completeRequest(options, questions)), upgrade };
   const plan = await planInit(request).catch(async (error) => {
     if (!questions || !(error instanceof SeveralImagesError)) throw error;
     return planInit({ ...request, ...(await questions.image(error.choices)) });

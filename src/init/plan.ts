@@ -10,18 +10,19 @@ import type { Draft } from "./draft.ts";
 import { hideTokens } from "./ignore-files.ts";
 import { chooseImage, configuredContexts, type ImageRequest, namesImage } from "./image.ts";
 import { checkWithWrangler, openExisting, openNew } from "./open.ts";
+import { addDependency } from "./package/dependency.ts";
 import {
   addAppDependencies,
-  addDependency,
   addTooling,
   findManifest,
   isBlank,
   readManifest,
   repositoryRoot,
-  warnOfOldWrangler,
 } from "./package/manifest.ts";
 import { findPackageManager, type PackageManager } from "./package/package-manager.ts";
 import { typesScript } from "./package/scripts.ts";
+import { type Consent, offerUpgrades } from "./package/upgrades.ts";
+import { addFirstTest, keepTestsRunning } from "./package/worker-tests.ts";
 import { readTemplate } from "./template-files.ts";
 import { checkWorkerName, workerNameFor } from "./worker-name.ts";
 import { addWorkflow } from "./workflow.ts";
@@ -32,6 +33,8 @@ export interface InitRequest extends ImageRequest {
   env?: string | undefined;
   name?: string | undefined;
   ci?: "github" | undefined;
+  /** Whether tools that are too old for the new config are upgraded. Default: true. */
+  upgrade?: Consent | undefined;
 }
 
 export interface Plan {
@@ -77,6 +80,7 @@ export async function planInit(request: InitRequest): Promise<Plan> {
   if (standsAlone) addProjectFiles(draft, manifestFile, manager);
   addDependency(draft, manifestFile);
   addAppDependencies(draft, manifestFile);
+  const { upgraded, outdated } = await offerUpgrades(draft, manifestFile, request.upgrade ?? true);
   const manifest = isNew ? {} : readManifest(draft, manifestFile);
   const hasBuild = manifest.scripts?.build !== undefined;
   if (request.ci) addWorkflow(draft, folder, manager, hasBuild);
@@ -84,11 +88,12 @@ export async function planInit(request: InitRequest): Promise<Plan> {
     if (request.name !== undefined && request.name !== draft.config.name) {
       draft.warnings.push("--name is for new projects. This Worker keeps its name.");
     }
-    if (!existing) warnOfOldWrangler(draft);
+    if (!existing) keepTestsRunning(draft, manifestFile, upgraded);
     await checkWithWrangler(draft);
   }
   const needsRoutes = !existing && draft.inherited("main").value !== undefined;
-  const scripts = [typesScript(manifest) ?? [], hasBuild ? "build" : []].flat();
+  const types = outdated.includes("wrangler") ? undefined : typesScript(manifest);
+  const scripts = [types ?? [], hasBuild ? "build" : []].flat();
   return { draft, needsRoutes, scripts, manifestFile, manager };
 }
 
@@ -127,6 +132,7 @@ function addProjectFiles(draft: Draft, manifestFile: string, manager: PackageMan
     "my-fleet": name,
   };
   addTooling(draft, manifestFile, name, manager.name);
+  addFirstTest(draft);
   if (manager.name === "pnpm")
     draft.changes.offer(path.join(root, "pnpm-workspace.yaml"), readTemplate("common/pnpm-workspace.yaml"));
   draft.changes.offer(path.join(root, "tsconfig.json"), readTemplate("common/tsconfig.json"));

@@ -62,8 +62,12 @@ export class Questions {
     );
   }
 
+  async agree(message: string): Promise<boolean> {
+    return answer(await prompts.confirm({ ...this.#common, message }));
+  }
+
   async confirm(): Promise<void> {
-    if (!answer(await prompts.confirm({ ...this.#common, message: "Make these changes?" }))) throw declined();
+    if (!(await this.agree("Make these changes?"))) throw declined();
   }
 }
 

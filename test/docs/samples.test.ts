@@ -10,6 +10,7 @@ const read = (file) => readFileSync(path.join(ROOT, file), "utf8");
 /** What the samples assume to be there: the fleet that `init` writes, and the types of their bindings. */
 const PROJECT = {
   "fleet.ts": read("templates/common/fleet.ts"),
+  "exports.d.ts": read("templates/common/test/env.d.ts").replace("../src/index", "./fleet"),
   "env.d.ts": "declare namespace Cloudflare { interface Env { API_KEY: SecretsStoreSecret } }",
 };
 /** A sample that only shows a class or a call may leave this out. */

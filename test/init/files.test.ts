@@ -153,7 +153,7 @@ describe("package.json", () => {
     const project = workerWith({}, { "package.json": '{\n\t"dependencies": {\n\t\t"hono": "^5"\n\t}\n}' });
     await project.init();
     expect(project.read("package.json")).toMatch(
-      /^{\n\t"dependencies": {\n\t\t"hono": "\^5",\n\t\t"cf-fleetctl": "file:vendored\/cf-fleetctl-.*\.tgz"\n\t}\n}$/,
+      /^{\n\t"dependencies": {\n\t\t"hono": "\^5"\n\t},\n\t"devDependencies": {\n\t\t"cf-fleetctl": "file:vendored\/cf-fleetctl-.*\.tgz"\n\t}\n}$/,
     );
   });
 
@@ -270,6 +270,6 @@ describe("a template whose app has dependencies", () => {
   test("adds none if the project's own Dockerfile is built instead", async () => {
     const project = workerWith({}, { Dockerfile: "FROM scratch\nEXPOSE 80\n", "package.json": {} });
     await project.init({ template: "mcp", dockerfile: `${project.root}/Dockerfile` });
-    expect(project.json("package.json")).not.toHaveProperty("devDependencies");
+    expect(Object.keys(project.json("package.json").devDependencies)).toEqual(["cf-fleetctl"]);
   });
 });

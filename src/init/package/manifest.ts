@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import path from "node:path";
 import { type ParseError, parse } from "jsonc-parser";
 import own from "../../../package.json" with { type: "json" };
@@ -7,7 +7,7 @@ import { lineAt } from "../../project/edit/text.ts";
 import { ancestors, displayPath } from "../../project/locate.ts";
 import { FleetError } from "../../protocol/errors.ts";
 import type { Draft } from "../draft.ts";
-import { VENDOR_FOLDER, vendorPackage } from "./vendor.ts";
+import { TOOLS, VITEST_PLUGIN } from "./versions.ts";
 
 const SECTIONS = ["dependencies", "devDependencies"] as const;
 
@@ -19,11 +19,13 @@ export type Manifest = { version?: string } & Partial<
 const TOOLING = {
   private: true,
   type: "module",
-  scripts: { dev: "fleetctl dev", deploy: "fleetctl deploy", check: "tsc" },
+  scripts: { dev: "fleetctl dev", deploy: "fleetctl deploy", check: "tsc", test: "vitest run" },
   devDependencies: {
+    [VITEST_PLUGIN]: TOOLS[VITEST_PLUGIN].newest,
     "@cloudflare/workers-types": own.devDependencies["@cloudflare/workers-types"],
     typescript: own.devDependencies.typescript,
-    wrangler: own.dependencies.wrangler,
+    vitest: own.devDependencies.vitest,
+    wrangler: TOOLS.wrangler.newest,
   },
 };
 
@@ -58,6 +60,14 @@ export function readManifest(draft: Draft, file: string): Manifest {
   throw new FleetError("invalid_config", message, "Mend it and run this again.");
 }
 
+/** Where the manifest names a package, and what it asks for. */
+export function declaration(manifest: Manifest, name: string): { section: string; spec: string } | undefined {
+  return SECTIONS.flatMap((section) => {
+    const spec = manifest[section]?.[name];
+    return typeof spec === "string" ? { section, spec } : [];
+  })[0];
+}
+
 /** Whether nothing is installed here yet, except perhaps fleetctl in order to run `init`. */
 export function isBlank(manifest: Manifest): boolean {
   return SECTIONS.every((section) => Object.keys(manifest[section] ?? {}).every((name) => name === own.name));
@@ -77,17 +87,6 @@ export function addTooling(draft: Draft, file: string, name: string, manager: st
       if (!(isTable(present) && inner in present)) draft.set([key, inner], entry, file);
     }
   }
-}
-
-/** Makes the project depend on the package in a way that holds on any machine. */
-export function addDependency(draft: Draft, file: string): void {
-  draft.changes.offer(file, '{\n  "private": true\n}\n');
-  const manifest = readManifest(draft, file);
-  const section = SECTIONS.find((name) => manifest[name]?.[own.name] !== undefined) ?? "dependencies";
-  const spec = manifest[section]?.[own.name];
-  if (spec !== undefined && survivesClone(spec, path.dirname(file))) return;
-  draft.set([section, own.name], vendorPackage(draft.changes, path.dirname(file)), file);
-  copyIntoImage(draft, path.join(path.dirname(file), "Dockerfile"));
 }
 
 /**
@@ -114,42 +113,11 @@ function majorVersion(range: string): string | undefined {
   return /\d+/.exec(range)?.[0];
 }
 
-/** An image that installs from this package.json, having copied only that, would now miss the tarball. */
-function copyIntoImage(draft: Draft, dockerfile: string): void {
-  if (!existsSync(dockerfile)) return;
-  const text = readFileSync(dockerfile, "utf8");
-  if (!/^\s*COPY\s(.*\s)?(\.\/)?package(\*|\.json)/im.test(text) || text.includes(VENDOR_FOLDER)) return;
-  draft.manualSteps.push({
-    where: `to ${displayPath(dockerfile)}, where it copies package.json`,
-    lines: [`COPY ${VENDOR_FOLDER} ${VENDOR_FOLDER}`],
-  });
-}
-
-function survivesClone(spec: string, folder: string): boolean {
-  if (spec.startsWith("git+file:")) return false;
-  const local = /^(?:file:|link:|portal:|(?=[./]|~\/|[a-z]:[\\/]))(.*)/i.exec(spec)?.[1];
-  if (local === undefined) return true;
-  const target = path.resolve(folder, local);
-  const isInside = !path.relative(repositoryRoot(folder) ?? folder, target).startsWith("..");
-  return isInside && !path.isAbsolute(local) && existsSync(target);
-}
-
 export function isInstalled(folder: string): boolean {
   return installedManifest(folder, own.name) !== undefined || existsSync(path.join(folder, ".pnp.cjs"));
 }
 
-/** fleetctl runs its own wrangler, but the project's scripts and plugins read the config with theirs. */
-export function warnOfOldWrangler(draft: Draft): void {
-  const file = installedManifest(draft.project.root, "wrangler");
-  const version = file && readManifest(draft, file).version;
-  if (!version || version.localeCompare(own.dependencies.wrangler, "en", { numeric: true }) >= 0) return;
-  draft.warnings.push(
-    `This project has wrangler ${version}, and the new config is written for ${own.dependencies.wrangler}. ` +
-      "Upgrade it if it refuses the container.",
-  );
-}
-
-function installedManifest(folder: string, name: string): string | undefined {
+export function installedManifest(folder: string, name: string): string | undefined {
   return [...ancestors(folder)]
     .map((candidate) => path.join(candidate, "node_modules", name, "package.json"))
     .find((file) => existsSync(file));

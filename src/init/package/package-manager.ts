@@ -67,6 +67,8 @@ export async function install(
   const { execa } = await import("execa");
   const result = await execa(name, install, {
     cwd: folder,
+    // With NODE_ENV=production, the install would leave out devDependencies, and so fleetctl.
+    env: { NODE_ENV: undefined },
     stdin: "ignore",
     all: true,
     reject: false,

@@ -1,5 +1,5 @@
 // What `dev` needs of wrangler, and wrangler has no setting for. Its source is changed as it is read, in memory and
-// in that process alone. Wrangler's version is pinned, and a test checks that each patch still finds its place.
+// in that process alone. Tests check that each patch finds its place at both ends of wrangler's range.
 
 export interface Patch {
   /** The end of the file's path. */
