@@ -11,6 +11,7 @@ export const init = defineCommand({
     },
   },
   options: {
+    adopt: { type: "string", requiresArg: true, describe: "Autoscale this Container class of your Worker" },
     template: {
       type: "string",
       choices: TEMPLATE_NAMES,
@@ -36,6 +37,7 @@ export const init = defineCommand({
   examples: [
     ["init my-app --yes", "A new project with a Node app"],
     ["init my-app --template jobs", "One that runs background jobs"],
+    ["init --adopt MyContainer", "Autoscale a class that you have"],
     ["init --dry-run", "See what would change in this Worker"],
     ["init --env staging", "Give that environment the fleet"],
     ["init --ci github", "Add a workflow that deploys behind the gate"],

@@ -20,16 +20,30 @@ export class Draft {
   readonly project: Project;
   /** The config before any change, as written: all environments, and no defaults. */
   readonly config: RawConfig;
-  readonly changes = new Changes();
-  readonly warnings: string[] = [];
-  readonly manualSteps: ManualStep[] = [];
+  readonly changes: Changes;
+  readonly warnings: string[];
+  readonly manualSteps: ManualStep[];
+  /** The parts of the config that get the fleet. */
+  readonly editedScopes: Set<Scope>;
+  /** Environments that inherit a key would each make the same edit of it. */
+  readonly #edits: Set<string>;
   /** The package.json of the template's app, if init is adding an app that has one. */
   appManifestFile: string | undefined;
   #varReads: VarReads | undefined;
 
-  constructor(project: Project, config: RawConfig) {
+  constructor(project: Project, config: RawConfig, parent?: Draft) {
     this.project = project;
     this.config = config;
+    this.changes = parent?.changes ?? new Changes();
+    this.warnings = parent?.warnings ?? [];
+    this.manualSteps = parent?.manualSteps ?? [];
+    this.editedScopes = (parent?.editedScopes ?? new Set<Scope>()).add(this.scope);
+    this.#edits = parent ? parent.#edits : new Set();
+  }
+
+  /** The same draft, for steps that give another environment the fleet. */
+  inEnvironment(env: string | undefined): Draft {
+    return new Draft({ ...this.project, env }, this.config, this);
   }
 
   /** The part of the config that gets the fleet. */
@@ -71,6 +85,9 @@ export class Draft {
   }
 
   set(path: KeyPath, value: Value, file: string = this.project.configPath): void {
+    const edit = JSON.stringify([file, path, value]);
+    if (this.#edits.has(edit)) return;
+    this.#edits.add(edit);
     this.changes.edit(file, (text) => formatOf(file).set(text, path, value));
   }
 }

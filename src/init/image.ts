@@ -108,7 +108,7 @@ function findImage(draft: Draft, request: ImageRequest): ConfiguredImage | undef
   const unconfigured = (entry: ImageEntry): ConfiguredImage => ({
     entry,
     className: undefined,
-    instanceType: undefined,
+    container: {},
   });
   if (named) {
     const isNamed = ({ entry }: ConfiguredImage): boolean =>

@@ -13,12 +13,14 @@ import {
 import { FleetError } from "../protocol/errors.ts";
 import type { Output } from "../ui/output.ts";
 import { plain } from "../ui/text.ts";
+import { unscaledClasses } from "./adopt/subject.ts";
 import { namesImage, SeveralImagesError } from "./image.ts";
+import { openExisting } from "./open.ts";
 import { isInstalled } from "./package/manifest.ts";
 import { install } from "./package/package-manager.ts";
 import { type InitRequest, type Plan, planInit } from "./plan.ts";
 import type { Questions } from "./questions.ts";
-import { diffOf, formatDiff, formatFiles, formatNextSteps, formatReport, reportOf } from "./report.ts";
+import { diffOf, formatDiff, formatNextSteps, formatReport, reportOf } from "./report.ts";
 
 export interface InitOptions extends ProjectArgs, Omit<InitRequest, "place"> {
   dir: string | undefined;
@@ -31,13 +33,13 @@ export async function init(options: InitOptions, output: Output, signal: AbortSi
   const asks = output.interactive && !options.yes && !output.json;
   const questions = asks ? new (await import("./questions.ts")).Questions(signal) : undefined;
   const upgrade = options.upgrade ?? (questions && ((question: string) => questions.agree(question)));
-  const request = { ...(await completeRequest(options, questions)), upgrade };
+  const request = { ...(await offerAdoption(await completeRequest(options, questions), questions)), upgrade };
   const plan = await planInit(request).catch(async (error) => {
     if (!questions || !(error instanceof SeveralImagesError)) throw error;
     return planInit({ ...request, ...(await questions.image(error.choices)) });
   });
   const { changes, warnings } = plan.draft;
-  for (const warning of warnings) output.warn(plain(warning));
+  for (const warning of new Set(warnings)) output.warn(plain(warning));
   if (options.dryRun) {
     const report = reportOf(plan, true, false);
     output.result(report, (style) => formatReport(report, style));
@@ -88,6 +90,15 @@ async function completeRequest(options: InitOptions, questions: Questions | unde
   return { ...options, env, place: folder, name, template };
 }
 
+/** Most people who have a container class want that one autoscaled, so it is the first question. */
+async function offerAdoption(request: InitRequest, questions: Questions | undefined): Promise<InitRequest> {
+  const { place, env, adopt, template } = request;
+  const hasChosen = adopt !== undefined || template !== undefined || namesImage(request);
+  if (!questions || hasChosen || typeof place === "string") return request;
+  const classes = unscaledClasses(await openExisting({ ...place, env }));
+  return classes.length === 0 ? request : { ...request, adopt: await questions.adopt(classes) };
+}
+
 /** When the user names a folder, only a config in that folder counts, and not one in a parent. */
 function projectIn(folder: string): Project | undefined {
   const config = CONFIG_NAMES.map((name) => path.join(folder, name)).find((file) => existsSync(file));
@@ -109,6 +120,6 @@ async function confirmEdits(plan: Plan, questions: Questions, output: Output): P
   const edits = plan.draft.changes.all.filter(({ before }) => before !== undefined);
   if (edits.length === 0) return;
   output.note(formatDiff(diffOf(edits, plan.draft.project.root), output.noteStyle));
-  output.note(`\n${formatFiles(reportOf(plan, false, false), output.noteStyle)}`);
+  output.note(`\n${formatReport(reportOf(plan, false, false), output.noteStyle)}`);
   await questions.confirm();
 }

@@ -80,3 +80,16 @@ function namedIn(value: unknown): string[] {
 function wordsIn(value: unknown): string[] {
   return JSON.stringify(value).match(/[\w$]+/g) ?? [];
 }
+
+/** `MyContainer` gives `my-container`. */
+export function kebabCase(name: string): string {
+  return name
+    .replace(/([a-z\d])([A-Z])|([A-Z])([A-Z][a-z])/g, "$1$3-$2$4")
+    .replace(/[^a-z\d]+/gi, "-")
+    .toLowerCase();
+}
+
+/** `my-container` gives `MY_CONTAINER`. */
+export function upperSnakeCase(kebab: string): string {
+  return kebab.toUpperCase().replaceAll("-", "_");
+}

@@ -2,6 +2,9 @@
 import path from "node:path";
 import type { Project } from "../project/locate.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
+import { adopt } from "./adopt/index.ts";
+import type { Adoption } from "./adopt/report.ts";
+import { unscaledClasses } from "./adopt/subject.ts";
 import { type FleetSource, findFleet } from "./code/find-fleet.ts";
 import { addFleetModule, checkConnection } from "./code/worker.ts";
 import { addCompatibilityFlags } from "./config/compatibility-flags.ts";
@@ -35,10 +38,13 @@ export interface InitRequest extends ImageRequest {
   ci?: "github" | undefined;
   /** Whether tools that are too old for the new config are upgraded. Default: true. */
   upgrade?: Consent | undefined;
+  /** The project's own container class, which is to get the fleet. */
+  adopt?: string | undefined;
 }
 
 export interface Plan {
   draft: Draft;
+  adoption: Adoption | undefined;
   /** Whether the Worker had routes of its own, and none leads to the containers yet. */
   needsRoutes: boolean;
   /** The project's scripts to run, in this order, before `dev`. */
@@ -57,6 +63,7 @@ export async function planInit(request: InitRequest): Promise<Plan> {
     );
   }
   const isNew = typeof place === "string";
+  if (request.adopt !== undefined) checkAdoptRequest(request);
   const draft = isNew
     ? openNew(place, checkWorkerName(request.name ?? workerNameFor(place)), env)
     : await openExisting({ ...place, env });
@@ -65,9 +72,19 @@ export async function planInit(request: InitRequest): Promise<Plan> {
   const standsAlone = isNew && isBlank(readManifest(draft, manifestFile));
 
   const existing = findFleet(draft);
-  if (existing) completeFleet(draft, existing, request);
-  else addFleet(draft, request);
-  addCompatibilityFlags(draft);
+  const adoption = request.adopt === undefined ? undefined : adopt(draft, request.adopt);
+  if (!adoption) {
+    if (existing) completeFleet(draft, existing, request);
+    else addFleet(draft, request);
+    addCompatibilityFlags(draft);
+  }
+  for (const name of unscaledClasses(draft).filter((each) => each !== request.adopt)) {
+    const reach =
+      existing || adoption ? "" : " The new fleet is a second class, which none of your routes use yet.";
+    draft.warnings.push(
+      `Your class ${name} is not autoscaled.${reach} To autoscale it, run \`fleetctl init --adopt ${name}\`${reach && " instead"}.`,
+    );
+  }
   for (const context of configuredContexts(draft)) hideTokens(draft, context, ".dockerignore");
   for (const { assets } of draft.allScopes) {
     if (assets?.directory !== undefined) hideTokens(draft, assets.directory, ".assetsignore");
@@ -91,10 +108,26 @@ export async function planInit(request: InitRequest): Promise<Plan> {
     if (!existing) keepTestsRunning(draft, manifestFile, upgraded);
     await checkWithWrangler(draft);
   }
-  const needsRoutes = !existing && draft.inherited("main").value !== undefined;
+  const needsRoutes = !existing && !adoption && draft.inherited("main").value !== undefined;
   const types = outdated.includes("wrangler") ? undefined : typesScript(manifest);
   const scripts = [types ?? [], hasBuild ? "build" : []].flat();
-  return { draft, needsRoutes, scripts, manifestFile, manager };
+  return { draft, adoption, needsRoutes, scripts, manifestFile, manager };
+}
+
+function checkAdoptRequest(request: InitRequest): void {
+  if (typeof request.place === "string") {
+    const hint = "Run this in the project that has the class, or name its config with --config.";
+    throw new FleetError(
+      "usage",
+      "--adopt needs an existing Worker, and there is no wrangler config here.",
+      hint,
+    );
+  }
+  if (request.template !== undefined || namesImage(request)) {
+    const message =
+      "--adopt runs the class's own image, so it goes with none of --template, --dockerfile and --image.";
+    throw new FleetError("usage", message, "Leave those out.");
+  }
 }
 
 function addFleet(draft: Draft, request: InitRequest): void {

@@ -51,6 +51,19 @@ export class Questions {
     );
   }
 
+  /** Gives nothing if the user wants a new class instead. */
+  async adopt(classes: string[]): Promise<string | undefined> {
+    const options = [
+      ...classes.map((name) => ({
+        value: name,
+        label: `Autoscale ${plain(name)}, and send its routes through the fleet`,
+      })),
+      { value: "", label: "Add a fleet beside what is there" },
+    ];
+    const message = "This Worker runs containers already. What should the fleet be?";
+    return answer(await prompts.select({ ...this.#common, message, options })) || undefined;
+  }
+
   async image(choices: ImageChoice[]): Promise<ImageRequest> {
     const options = choices.map(({ label, request }) => ({ label: plain(label), value: request }));
     return answer(

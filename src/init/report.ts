@@ -3,6 +3,7 @@ import type { ChalkInstance } from "chalk";
 import { createTwoFilesPatch, FILE_HEADERS_ONLY } from "diff";
 import { displayPath } from "../project/locate.ts";
 import { plain } from "../ui/text.ts";
+import { type Adoption, formatAdoption } from "./adopt/report.ts";
 import { type FileChange, portablePath } from "./changes.ts";
 import type { ManualStep } from "./draft.ts";
 import type { Plan } from "./plan.ts";
@@ -19,22 +20,29 @@ export interface InitReport {
   warnings: string[];
   packageManager: string;
   installed: boolean;
+  adoption?: Adoption;
   diff?: string;
 }
 
-export function reportOf({ draft, manager }: Plan, dryRun: boolean, installed: boolean): InitReport {
+export function reportOf(
+  { draft, manager, adoption }: Plan,
+  dryRun: boolean,
+  installed: boolean,
+): InitReport {
   const { root, env = null } = draft.project;
   const files = (areNew: boolean): string[] =>
     draft.changes.all
       .filter(({ before }) => (before === undefined) === areNew)
       .map(({ file }) => portablePath(root, file))
       .sort();
-  const { manualSteps, warnings } = draft;
+  const { manualSteps } = draft;
+  const warnings = [...new Set(draft.warnings)];
   const report = { root, env, dryRun, created: files(true), changed: files(false), manualSteps, warnings };
   return {
     ...report,
     packageManager: manager.name,
     installed,
+    ...(adoption && { adoption }),
     ...(dryRun && { diff: diffOf(draft.changes.all, root) }),
   };
 }
@@ -62,18 +70,21 @@ export function formatDiff(diff: string, style: ChalkInstance): string {
   return lines.map((line) => paint(line.split("\t").map(plain).join("\t"))).join("\n");
 }
 
-export function formatFiles({ root, created, changed }: InitReport, style: ChalkInstance): string {
+function formatFiles({ root, created, changed }: InitReport, style: ChalkInstance): string {
   const list = (label: string, files: string[]): string[] =>
     files.map((file) => `  ${label} ${plain(displayPath(path.join(root, file)))}`);
   return [...list(style.yellow("change"), changed), ...list(style.green("create"), created)].join("\n");
 }
 
 export function formatReport(report: InitReport, style: ChalkInstance): string {
-  const steps = report.manualSteps.flatMap(({ where, lines }) => [
-    "",
-    style.yellow(`Add ${plain(where)}:`),
-    ...lines.map((line) => `  ${plain(line)}`),
-  ]);
+  const steps = [
+    ...(report.adoption ? formatAdoption(report.adoption, report.root, style) : []),
+    ...report.manualSteps.flatMap(({ where, lines }) => [
+      "",
+      style.yellow(`Add ${plain(where)}:`),
+      ...lines.map((line) => `  ${plain(line)}`),
+    ]),
+  ];
   if (report.created.length + report.changed.length === 0) {
     return [`Nothing to change: ${plain(report.root)} has its fleet.`, ...steps].join("\n");
   }

@@ -10,6 +10,7 @@ export interface Settings {
   minContainers: number;
   maxContainers: number;
   maxConnectionsPerContainer: number;
+  targetConnectionsPerContainer: number;
   scaleDownIdleTime: number;
   headroom: number | "auto";
   containerPoolSize: number;
@@ -78,6 +79,14 @@ export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]
     kind: count(1, 10_000),
     default: 10,
     summary: "WebSockets, requests and jobs that one container takes at once",
+  },
+  targetConnectionsPerContainer: {
+    variable: "TARGET_CONNECTIONS_PER_CONTAINER",
+    flag: "target-connections",
+    kind: count(0, 10_000),
+    default: 0,
+    summary: "The load on each container at which the fleet grows, or 0 to grow only when they are full",
+    unusedIn: { ...FIXED_SIZE, session: "where each session has a container" },
   },
   scaleDownIdleTime: {
     variable: "SCALE_DOWN_IDLE_TIME",
@@ -197,6 +206,12 @@ export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]
 };
 
 export const SETTING_KEYS = Object.keys(SETTINGS) as SettingKey[];
+
+/** The load on each container at which the fleet grows. */
+export function targetConnections(settings: Settings): number {
+  const { routingMode, targetConnectionsPerContainer: target, maxConnectionsPerContainer: cap } = settings;
+  return routingMode === "autoscale" && target > 0 ? Math.min(target, cap) : cap;
+}
 
 export function isSettingKey(key: string): key is SettingKey {
   return Object.hasOwn(SETTINGS, key);

@@ -6,6 +6,7 @@ import { define, type FleetOptions } from "./definition.ts";
 import { Gateway } from "./gateway.ts";
 import { type RouteOptions, readFetchArguments } from "./route-options.ts";
 import { callAdmin } from "./routing/coordinator-calls.ts";
+import { createStub, type FleetStub } from "./stub.ts";
 
 /** A Worker's default export as it is, or something for your own router to call. */
 export interface Fleet<Container extends FleetContainer<unknown> = FleetContainer> {
@@ -15,6 +16,8 @@ export interface Fleet<Container extends FleetContainer<unknown> = FleetContaine
   fetch(request: Request, env: object, ctx?: unknown, options?: RouteOptions): Promise<Response>;
   /** The object of the session's container, once that is ready. Throws `NoContainerError` if there is none. */
   getContainer(env: object, sessionId: string): Promise<DurableObjectStub<Container>>;
+  /** Stands for the session's container, or with no id for any container. It asks for one only when it is called. */
+  stub(env: object, sessionId?: string): FleetStub<Container>;
   /** Ends a session, and in `session` mode its container. Nothing is cut. False if the fleet does not know it. */
   release(env: object, sessionId: string): Promise<boolean>;
   stats(env: object): Promise<FleetStats>;
@@ -36,6 +39,7 @@ export function createFleet<Container extends FleetContainer<unknown> = FleetCon
     },
     getContainer: async (env, sessionId) =>
       (await gateway.lend(env as Env, sessionId)) as unknown as DurableObjectStub<Container>,
+    stub: (env, sessionId) => createStub(gateway, definition, env as Env, sessionId) as FleetStub<Container>,
     release: (env, sessionId) => gateway.release(env as Env, sessionId),
     stats: (env) => callAdmin(env as Env, definition, "stats", {}),
   };

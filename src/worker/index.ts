@@ -11,3 +11,4 @@ export type { FleetOptions } from "./definition.ts";
 export type { RouteOptions } from "./route-options.ts";
 export { NoContainerError } from "./routing/rejection.ts";
 export type { AppResponse, AppSession } from "./sessions/app-sessions.ts";
+export type { FleetStub } from "./stub.ts";

@@ -111,7 +111,9 @@ describe("a Dockerfile", () => {
     });
     const { warnings } = await project.init({ dockerfile: path.join(project.root, "B/Dockerfile") });
     expect(image(project)).toEqual({ dockerfile: "./B/Dockerfile", build_context: "." });
-    expect(warnings).toEqual([expect.stringContaining("exposes no port")]);
+    expect(warnings).toEqual(
+      ["exposes no port", "--adopt A", "--adopt B"].map((text) => expect.stringContaining(text)),
+    );
   });
 });
 

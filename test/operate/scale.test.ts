@@ -16,9 +16,9 @@ async function warningsFor(routingMode, keys) {
 
 test.for([
   ["autoscale", ["--pool-size"]],
-  ["pool", ["--min", "--idle", "--headroom"]],
-  ["session", ["--pool-size", "--session-drain-timeout"]],
-  ["shared", ["--min", "--max", "--idle", "--headroom", "--pool-size"]],
+  ["pool", ["--min", "--target-connections", "--idle", "--headroom"]],
+  ["session", ["--target-connections", "--pool-size", "--session-drain-timeout"]],
+  ["shared", ["--min", "--max", "--target-connections", "--idle", "--headroom", "--pool-size"]],
 ])("in %s mode, scale warns of %j and of no other flag", async ([mode, flags]) => {
   const all = SETTING_KEYS.filter((key) => SETTINGS[key].flag);
   const warnings = await warningsFor(mode, all);

@@ -13,6 +13,7 @@ import {
 test("the defaults are the documented ones", () => {
   expect(resolveSettings({}).values).toEqual({
     routingMode: "autoscale",
+    targetConnectionsPerContainer: 0,
     minContainers: 2,
     maxContainers: 20,
     maxConnectionsPerContainer: 10,

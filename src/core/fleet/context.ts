@@ -1,5 +1,5 @@
 import type { EventType, FleetEvent } from "../../protocol/events.ts";
-import type { Settings } from "../../protocol/settings.ts";
+import { type Settings, targetConnections } from "../../protocol/settings.ts";
 import { Sequence } from "../sequence.ts";
 import { type Configuration, configure, type Deployment } from "./configuration.ts";
 import type { FleetEffect, FleetOutput, FleetRecord } from "./records.ts";
@@ -52,6 +52,11 @@ export class FleetContext {
 
   get slotsPerContainer(): number {
     return this.isExclusive ? 1 : this.settings.maxConnectionsPerContainer;
+  }
+
+  /** The load that the fleet plans for on each container. At its maximum size, it goes on to fill the slots. */
+  get targetPerContainer(): number {
+    return this.isExclusive ? 1 : targetConnections(this.settings);
   }
 
   /** The lower of `MAX_CONTAINERS` and the platform's own cap. */

@@ -1,3 +1,4 @@
+import { targetConnections } from "../../protocol/settings.ts";
 import type { ContainerStats, FleetStats } from "../../protocol/stats.ts";
 import { noTraffic } from "../../protocol/traffic.ts";
 import type { TrackedContainer } from "./containers/tracked-container.ts";
@@ -27,7 +28,7 @@ export function statsOf(parts: Parts): CoreStats {
   const size = sizing.size();
   const all = containers.all();
   const ready = all.filter((container) => container.record.state === "ready");
-  const capacity = ready.length * context.slotsPerContainer;
+  const capacity = ready.length * context.targetPerContainer;
   const counts = { starting: 0, ready: 0, draining: 0, stopping: 0 };
   for (const { record } of all) counts[record.state] += 1;
   const assigned = ready.filter((container) => container.record.owner !== null).length;
@@ -84,7 +85,7 @@ function containerStats({ context, containers }: Parts, container: TrackedContai
     jobs: report?.jobs ?? 0,
     reserved: container.reserved,
     stickySessions: container.stickySessions,
-    utilization: percent(container.work, context.settings.maxConnectionsPerContainer),
+    utilization: percent(container.work, targetConnections(context.settings)),
     healthy: container.isHealthy,
     createdAt: record.createdAt,
     readyAt: record.readyAt,

@@ -15,7 +15,7 @@ import {
 import { dottedPath } from "../changes.ts";
 import type { Draft, ManualStep } from "../draft.ts";
 import { firstFree } from "../names.ts";
-import { findRoutePlace, handlerRoute } from "./admin-route.ts";
+import { findRoutePlace, handlerRoute, type RoutePlace } from "./admin-route.ts";
 
 export interface Entry {
   file: string;
@@ -54,13 +54,7 @@ export function connectEntry(draft: Draft, entry: Entry, fleetFile: string, clas
   // Edit from the bottom up, so that the earlier offsets stay valid.
   let edited = insert(text, endOfContent(text), `\n\n${styled(exportLine(classNames, from))}`);
   if (route) {
-    // With no semicolon, a next line that opens with a bracket would continue this one.
-    const isAmbiguous = /^\s*[([`]/.test(text.slice(route.offset));
-    edited = insert(
-      edited,
-      route.offset,
-      `\n${route.indent}${isAmbiguous ? route.statement : styled(route.statement)}`,
-    );
+    edited = insert(edited, route.offset, routeLine(route, text, styled));
     const offset = endOfHead(entry, route.offset);
     edited =
       offset === 0 ? insert(edited, 0, `${importLine}\n\n`) : insert(edited, offset, `\n${importLine}`);
@@ -90,7 +84,17 @@ export function describeConnection(
   );
 }
 
-function routeStep(line: string): ManualStep {
+export function routeLine(
+  { offset, indent, statement }: RoutePlace,
+  text: string,
+  styled: (line: string) => string,
+): string {
+  // With no semicolon, a next line that opens with a bracket would continue this one.
+  const isAmbiguous = /^\s*[([`]/.test(text.slice(offset));
+  return `\n${indent}${isAmbiguous ? statement : styled(statement)}`;
+}
+
+export function routeStep(line: string): ManualStep {
   return { where: "at the top of its fetch handler, so that fleetctl can reach the fleet", lines: [line] };
 }
 
@@ -105,12 +109,12 @@ export function specifier(importer: string, file: string, withExtension: boolean
   );
 }
 
-export function importsWithExtensions({ program }: Entry): boolean {
+export function importsWithExtensions({ program }: Pick<Entry, "program">): boolean {
   return program.body.some((node) => "source" in node && /^\..*\.m?[jt]sx?$/.test(nameOf(node.source) ?? ""));
 }
 
 /** The end of the opening imports, or if there are none, of the file's header comments. */
-function endOfHead({ program, text }: Entry, limit: number): number {
+export function endOfHead({ program, text }: Pick<Entry, "program" | "text">, limit: number): number {
   const lastImport = program.body.findLast(
     (node) => node.type === "ImportDeclaration" && spanOf(node).end < limit,
   );

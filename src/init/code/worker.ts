@@ -161,7 +161,7 @@ function classify(draft: Draft): Main {
 }
 
 /** Picks a module name that no file has under any extension, since imports leave the extension out. */
-function freeModule(draft: Draft, folder: string, names: string[], extension: string): string {
+export function freeModule(draft: Draft, folder: string, names: string[], extension: string): string {
   const isTaken = (name: string): boolean =>
     ["", ".ts", ".tsx", ".mts", ".js", ".jsx", ".mjs"].some((end) =>
       draft.changes.exists(path.join(folder, name + end)),
@@ -178,7 +178,7 @@ function setMain(draft: Draft, file: string): void {
 }
 
 /** With a list in `run_worker_first`, other paths get the site's fallback page and never reach the Worker. */
-function reachWorkerFirst(draft: Draft): void {
+export function reachWorkerFirst(draft: Draft): void {
   const { value, path: keys } = draft.inherited("assets");
   const patterns = value?.run_worker_first;
   if (!Array.isArray(patterns) || patterns.includes("/*") || patterns.includes("/_fleet/*")) return;

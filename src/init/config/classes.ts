@@ -62,7 +62,9 @@ function nextTag(tags: string[]): string {
 function warnOfOtherEntries(draft: Draft, key: "exports" | "migrations", classNames: string[]): void {
   if (draft.inherited(key).path.length > 1) return;
   const heirs = draft.allScopes.filter((scope) => scope === draft.config || scope[key] === undefined);
-  const others = heirs.filter((scope) => scope !== draft.scope && scope.durable_objects?.bindings?.length);
+  const others = heirs.filter(
+    (scope) => !draft.editedScopes.has(scope) && scope.durable_objects?.bindings?.length,
+  );
   if (others.length > 0) {
     draft.warnings.push(
       `The top-level ${key} are shared, so the next deploy of ${draft.nameScopes(others)} also creates ` +

@@ -20,18 +20,28 @@ export interface Defaults {
 }
 
 export function declareFleet(draft: Draft, { coordinator, fleets }: FleetObjects, defaults: Defaults): void {
-  const { scope, scopePath } = draft;
-  const classNames = [...fleets, coordinator].map((binding) => binding.class_name);
+  const { scope } = draft;
   let maxContainers = SETTINGS.maxContainers.default;
   if (!isBound(scope, coordinator)) {
     const model = draft.allScopes.find((other) => isBound(other, coordinator));
     maxContainers = addSettings(draft, fleets, model, defaults.vars).maxContainers;
   }
   for (const fleet of fleets) declareContainer(draft, fleet.class_name, defaults, maxContainers);
+  declareObjects(draft, { coordinator, fleets });
+}
+
+/** `replaced` are the owner's classes whose work the fleets take over. */
+export function declareObjects(
+  draft: Draft,
+  { coordinator, fleets }: FleetObjects,
+  replaced: string[] = [],
+): void {
+  const { scope, scopePath } = draft;
+  const classNames = [...fleets, coordinator].map((binding) => binding.class_name);
   for (const binding of [...fleets, coordinator]) {
     if (!isBound(scope, binding)) draft.set([...scopePath, "durable_objects", "bindings", APPEND], binding);
   }
-  if (!isBound(scope, coordinator)) deferCodeUpdates(draft, classNames);
+  if (!isBound(scope, coordinator)) deferCodeUpdates(draft, [...classNames, ...replaced]);
   declareClasses(draft, classNames);
   declareVersionMetadata(draft);
 }

@@ -14,11 +14,15 @@ export interface ConfiguredImage {
   entry: ImageEntry;
   /** The class that runs it. */
   className: string | undefined;
-  instanceType: Container["instance_type"];
+  container: Container;
 }
 
 /** The only kind of registry image that the `durable_object` policy takes. */
 const PINNED = /^([\w-]+\.)*registry\.cloudflare\.com\/[^:@/]+\/[^:@]+@sha256:[a-f\d]{64}$/;
+
+export function isPinned(image: string): boolean {
+  return PINNED.test(image);
+}
 
 export function imagesIn(draft: Draft, scope: Scope): ConfiguredImage[] {
   const exported = Object.entries(scope.exports ?? draft.config.exports ?? {});
@@ -41,7 +45,7 @@ export function imagesIn(draft: Draft, scope: Scope): ConfiguredImage[] {
     return entries.map((entry) => ({
       entry,
       className,
-      instanceType: container.instance_type,
+      container,
     }));
   });
 }
@@ -76,7 +80,7 @@ export function containerFor(
   model?: Container,
 ): Container {
   const link = model?.name === undefined ? { class_name: className } : { name: model.name };
-  if ("dockerfile" in entry || PINNED.test(entry.image)) {
+  if ("dockerfile" in entry || isPinned(entry.image)) {
     const kept = model?.scheduling_policy === "durable_object" ? model : undefined;
     const [name = "app"] = Object.keys(kept?.images ?? {});
     return {
@@ -93,6 +97,6 @@ export function containerFor(
   );
   const instanceType = [draft.scope, ...draft.allScopes]
     .flatMap((scope) => imagesIn(draft, scope))
-    .find((image) => locationOf(draft, image.entry) === entry.image)?.instanceType;
+    .find((image) => locationOf(draft, image.entry) === entry.image)?.container.instance_type;
   return { ...link, image: entry.image, instance_type: instanceType, max_instances: maxInstances };
 }

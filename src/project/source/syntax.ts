@@ -21,7 +21,13 @@ export function parseModule(file: string, text: string): Program | undefined {
 
 export function* nodesIn(node: Node): Generator<Node> {
   yield node;
-  for (const child of Object.values(node).flat()) if (typeof child?.type === "string") yield* nodesIn(child);
+  for (const child of childrenOf(node)) yield* nodesIn(child);
+}
+
+export function childrenOf(node: Node): Node[] {
+  return Object.values(node)
+    .flat()
+    .filter((child) => typeof child?.type === "string");
 }
 
 export function spanOf(node: Node): Span {

@@ -2,7 +2,7 @@
 import { formatDuration } from "../../../protocol/duration.ts";
 import { FleetError } from "../../../protocol/errors.ts";
 import { LIMITS } from "../../../protocol/limits.ts";
-import type { Settings } from "../../../protocol/settings.ts";
+import { type Settings, targetConnections } from "../../../protocol/settings.ts";
 import type { Schedule, ScheduleStats, WarmHold } from "../../../protocol/stats.ts";
 import { plural } from "../../../protocol/words.ts";
 import type { Containers } from "../containers/containers.ts";
@@ -81,7 +81,7 @@ export class Sizing {
     const minimum = Math.min(floor, largest);
     const most = settings.routingMode === "pool" ? minimum : largest;
     const headroom = settings.headroom === "auto" ? this.#forecast.slots : settings.headroom;
-    const slotsEach = this.#context.isExclusive ? 1 : settings.maxConnectionsPerContainer;
+    const slotsEach = this.#context.isExclusive ? 1 : targetConnections(settings);
     const needed = Math.ceil((this.#demand + headroom) / slotsEach);
     return { target: Math.min(Math.max(needed, minimum), most), most, minimum, headroom, needed };
   }
@@ -95,7 +95,7 @@ export class Sizing {
       if (this.waitingSlots > 0) parts.push(`${this.waitingSlots} waiting`);
       if (headroom > 0) parts.push(`${headroom} spare`);
       const limit = needed > target ? `, but ${context.explainMaximum()}` : "";
-      return `${parts.join(" + ")} at ${context.slotsPerContainer} each need ${plural(needed, "container")}${limit}`;
+      return `${parts.join(" + ")} at ${context.targetPerContainer} each need ${plural(needed, "container")}${limit}`;
     }
     if (minimum > configuredMinimum(settings)) {
       const source =
