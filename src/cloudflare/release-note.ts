@@ -1,7 +1,7 @@
 // What `deploy` writes into each Worker version, so that any machine can find its fleet and roll it back.
 import * as v from "valibot";
 
-export const NOTE_VAR = "FLEETCTL_DEPLOY";
+export { NOTE_VAR } from "../protocol/staging.ts";
 
 const Note = v.object({
   /** Identifies one run of `deploy`. A later version that keeps the vars inherits it. */

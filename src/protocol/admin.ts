@@ -2,7 +2,16 @@
 import type { Outcome } from "./errors.ts";
 import type { EventFilter, EventPage } from "./events.ts";
 import type { SettingKey, SettingSource, Settings, SettingsInput } from "./settings.ts";
-import type { ContainerState, FleetHistory, FleetStats, Schedule, ScheduleStats, WarmHold } from "./stats.ts";
+import type { RolloutPlan, StagingStats } from "./staging.ts";
+import type {
+  ContainerState,
+  FleetHistory,
+  FleetStats,
+  RolloutStats,
+  Schedule,
+  ScheduleStats,
+  WarmHold,
+} from "./stats.ts";
 
 /** Raised only by a change that an older peer would misread. New methods and fields do not raise it. */
 export const PROTOCOL_VERSION = 1;
@@ -103,6 +112,21 @@ export interface RestartResult {
   containers: string[];
 }
 
+export interface RolloutRequest {
+  action: "pause" | "resume" | "promote" | "abort";
+  /** Act only if the rollout is to this container version. */
+  version?: string | undefined;
+  /** For `promote`: the step to end, so that a repeated call skips no other. `all` goes to the last step. */
+  step?: number | "all" | undefined;
+}
+
+export interface RolloutResult {
+  /** False if the call had nothing left to do. */
+  changed: boolean;
+  rollout: RolloutStats | null;
+  staging: StagingStats | null;
+}
+
 export interface ProbeRequest {
   path: string;
   /** Added to the class's `probeHeaders`. They may include `Host`. */
@@ -131,6 +155,9 @@ export interface AdminMethods {
   unwarm(request: object): UnwarmResult;
   /** Replaces every container that exists now. It also retries a halted rollout. */
   restart(request: { dryRun?: boolean | undefined }): RestartResult;
+  /** Stages the rollout that the deploy with this id is going to begin. */
+  planRollout(request: RolloutPlan & { deployId: string }): RolloutPlan;
+  rollout(request: RolloutRequest): RolloutResult;
   /** Replaces a schedule of the same name. */
   addSchedule(request: Schedule): ScheduleStats;
   removeSchedule(request: { name: string }): { removed: boolean };

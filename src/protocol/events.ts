@@ -14,6 +14,8 @@ export const LIFECYCLE_EVENTS = [
   "warm.changed",
   "rollout.started",
   "rollout.progressed",
+  "rollout.paused",
+  "rollout.resumed",
   "rollout.halted",
   "rollout.finished",
   "outage.started",

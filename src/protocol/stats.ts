@@ -1,5 +1,6 @@
 // What a fleet says about itself. Times are milliseconds, moments are milliseconds since 1970.
 import type { SettingKey, SettingSource, Settings } from "./settings.ts";
+import type { StagingStats } from "./staging.ts";
 import type { Traffic } from "./traffic.ts";
 
 export type ContainerState = "starting" | "ready" | "draining" | "stopping";
@@ -70,7 +71,7 @@ export interface Crash {
 
 export interface RolloutStats {
   /**
-   * `canary`: one new container is being tested. `rolling`: the rest are being replaced.
+   * `canary`: one new container is being tested. `rolling`: the rest are being replaced, or a step is under way.
    * `finishing`: new sessions get new containers, and old ones are finishing theirs.
    * `halted`: the new version failed, and the old one serves.
    */
@@ -182,6 +183,8 @@ export interface FleetStats {
   /** The latest of the last ten minutes, oldest first. A restart of the coordinator forgets them. */
   crashes?: Crash[];
   rollout: RolloutStats | null;
+  /** The latest staged rollout, also after its end. A fleet on an older release leaves it out. */
+  staging?: StagingStats | null;
   /** How long starts have recently taken. */
   startTime: number | null;
   /** Time since the coordinator's clock last made it look over the fleet. Null before the first time. */

@@ -17,6 +17,8 @@ const COLOURS: Partial<Record<EventType, "red" | "yellow" | "green" | "cyan" | "
   "warm.changed": "cyan",
   "rollout.started": "cyan",
   "rollout.progressed": "cyan",
+  "rollout.paused": "yellow",
+  "rollout.resumed": "cyan",
   "rollout.halted": "red",
   "rollout.finished": "green",
   "outage.started": "red",

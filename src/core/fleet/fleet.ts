@@ -49,7 +49,7 @@ export class Fleet {
       containers.size > 0 ||
       containers.backoff !== null ||
       (versions.stable !== null && scaling.sizing.size().target > 0) ||
-      (versions.rollout !== null && versions.rollout.halt === null);
+      rollout.isMoving;
     return isAtWork ? this.#tickedAt + TICK_INTERVAL : scaling.sizing.schedulesChangeAt;
   }
 
@@ -74,12 +74,12 @@ export class Fleet {
     return { fleet, effects, containers: containers.takeChanges(), sessions: placement.takeChanges() };
   }
 
-  /** Says which image and start options the Worker asks for. */
-  deploy(version: Version, now: number): void {
-    const { versions } = this.#at(now).rollout;
+  /** Says which image and start options the Worker asks for, and which run of `deploy` uploaded it. */
+  deploy(version: Version, now: number, deployId?: string): void {
+    const { versions, transitions } = this.#at(now).rollout;
     // Start options with a random or dated value differ each time they are read. Only a deploy may change them.
     const isKnown = version.workerVersion !== null && version.workerVersion === versions.workerVersion;
-    if (!isKnown) versions.adopt(version);
+    if (!isKnown) transitions.adopt(version, deployId);
     this.tick(now);
   }
 
@@ -181,9 +181,12 @@ export class Fleet {
   #reviewHealth(): void {
     const { containers, health, rollout, scaling, placement } = this.#parts;
     const { heartbeat } = health;
-    const isCandidate = rollout.isCandidate.bind(rollout);
+    const candidates = {
+      has: rollout.isCandidate.bind(rollout),
+      areUnproven: !rollout.transitions.hasTakenOver,
+    };
     for (const container of containers.all()) {
-      const finding = health.review(container, heartbeat, isCandidate);
+      const finding = health.review(container, heartbeat, candidates);
       if (finding?.type === "removed") placement.forgetContainer(container);
       if (finding?.type !== "ejected") continue;
       scaling.decide("replace", `ejected ${container.id}: ${finding.message}`);

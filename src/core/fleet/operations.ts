@@ -3,6 +3,8 @@ import type {
   AdminRequest,
   AdminResult,
   RestartResult,
+  RolloutRequest,
+  RolloutResult,
   ScaleRequest,
   ScaleResult,
   UnwarmResult,
@@ -21,7 +23,16 @@ import { configure } from "./configuration.ts";
 import { drainByRequest } from "./draining.ts";
 import type { Parts } from "./parts.ts";
 
-export type Operation = "scale" | "drain" | "warm" | "unwarm" | "restart" | "addSchedule" | "removeSchedule";
+export type Operation =
+  | "scale"
+  | "drain"
+  | "warm"
+  | "unwarm"
+  | "restart"
+  | "addSchedule"
+  | "removeSchedule"
+  | "planRollout"
+  | "rollout";
 
 export const OPERATIONS: {
   [Name in Operation]: (parts: Parts, request: AdminRequest<Name>) => AdminResult<Name>;
@@ -33,6 +44,8 @@ export const OPERATIONS: {
   restart,
   addSchedule: ({ scaling }, schedule) => scaling.sizing.addSchedule(schedule),
   removeSchedule: ({ scaling }, { name }) => ({ removed: scaling.sizing.removeSchedule(name) }),
+  planRollout,
+  rollout: controlRollout,
 };
 
 function scale(
@@ -84,7 +97,7 @@ function unwarm({ containers, scaling }: Parts): UnwarmResult {
   const released = sizing.hold;
   if (released === null) return { released, stopping: [] };
   sizing.endHold("an operator released the warm hold");
-  const surplus = Math.max(0, containers.totals.active - sizing.size().target);
+  const surplus = Math.max(0, containers.totals.active - scaling.wanted);
   const starting = containers.all().filter(({ record }) => record.state === "starting");
   const spares = [...starting.reverse(), ...scaling.spares(0)].slice(0, surplus);
   scaling.scaleDown(spares, "the warm hold was released");
@@ -92,7 +105,23 @@ function unwarm({ containers, scaling }: Parts): UnwarmResult {
 }
 
 function restart({ containers, rollout }: Parts, { dryRun = false }: AdminRequest<"restart">): RestartResult {
-  if (!dryRun) rollout.versions.restartAll();
+  if (rollout.isInStep) {
+    const hint = "End it first, with `fleetctl rollout promote --full` or `fleetctl rollout abort`.";
+    throw new FleetError("failed", "The containers cannot be restarted during a staged rollout.", hint);
+  }
+  if (!dryRun) rollout.transitions.restartAll();
   const replaced = containers.all().filter((container) => dryRun || containers.isOutdated(container));
   return { dryRun, containers: replaced.map(({ id }) => id) };
+}
+
+function planRollout({ rollout }: Parts, plan: AdminRequest<"planRollout">): AdminResult<"planRollout"> {
+  rollout.steps.addPlan(plan);
+  return plan;
+}
+
+function controlRollout({ rollout }: Parts, { action, version, step }: RolloutRequest): RolloutResult {
+  const { transitions } = rollout;
+  if (version !== undefined) transitions.requireVersion(version);
+  const changed = action === "promote" ? transitions.promoteStep(step ?? "all") : transitions[action]();
+  return { changed, rollout: rollout.stats(), staging: rollout.steps.stats() };
 }

@@ -32,7 +32,7 @@ export function createParts(context: FleetContext, stored: StoredFleet): Parts {
   // Placement fills and empties the queue. Scaling only reads how many slots it needs.
   const queue = new Queue();
   const scaling = new Scaling(context, containers, rollout, queue);
-  const placement = new Placement(context, containers, scaling, queue, stored.sessions);
+  const placement = new Placement(context, containers, rollout, scaling, queue, stored.sessions);
   const health = new HealthMonitor(context, containers);
   const parts: Parts = {
     context,

@@ -1,6 +1,7 @@
 // What the coordinator stores, and what it asks its host to do.
 import type { FleetEvent } from "../../protocol/events.ts";
 import type { Settings } from "../../protocol/settings.ts";
+import type { RolloutPlan, Side, StepReport } from "../../protocol/staging.ts";
 import type {
   ContainerState,
   Decision,
@@ -40,6 +41,22 @@ export interface RolloutRecord {
   halt: { reason: string; exitCode: number | null } | null;
 }
 
+export interface StagingRecord extends RolloutPlan {
+  /** Which rollout it belongs to. */
+  rollout: { version: string; startedAt: number };
+  /** Which of `steps` it is at. */
+  index: number;
+  /** When the step began. The first begins when a new container serves. */
+  beganAt: number | null;
+  pausedAt: number | null;
+  /** The length of this step's earlier pauses. */
+  pausedFor: number;
+  sides: { old: Side; new: Side };
+  /** Of the steps that have ended. */
+  reports: StepReport[];
+  end: { state: "finished" | "aborted"; reason: string } | null;
+}
+
 export interface FleetRecord {
   nextNumber: number;
   reservedSeq: number;
@@ -54,6 +71,9 @@ export interface FleetRecord {
   /** The last Worker version whose containers were described to the fleet. */
   workerVersion: string | null;
   rollout: RolloutRecord | null;
+  /** Steps for deploys that have yet to arrive. */
+  plans: RolloutPlan[];
+  staging: StagingRecord | null;
   /** Containers below this number are to be replaced, whatever their version. */
   replaceBelow: number;
   /** `firstRetry` is the number of the first container started after the last failure. */
@@ -99,6 +119,8 @@ export function newFleetRecord(): FleetRecord {
     stableProven: false,
     workerVersion: null,
     rollout: null,
+    plans: [],
+    staging: null,
     replaceBelow: 0,
     trouble: null,
     startTime: null,

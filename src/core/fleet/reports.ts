@@ -41,13 +41,14 @@ export function applyReport(parts: Parts, report: Report): boolean {
 }
 
 function takeFigures(
-  { context, containers, placement, meter }: Parts,
+  { context, containers, rollout, placement, meter }: Parts,
   container: TrackedContainer,
   report: Report,
 ): void {
   const { report: earlier, isHealthy: wasHealthy, id } = container;
   placement.noteReport(container, report.sessions, containers.noteReport(container, report));
   if (earlier) meter.addTraffic(earlier.traffic, report.traffic);
+  if (earlier) rollout.noteTraffic(container, earlier.traffic, report.traffic);
 
   for (const { seq, type, reason, at, session, load } of report.activity) {
     if (seq <= (earlier?.seq ?? 0)) continue;
@@ -67,6 +68,7 @@ function noteExit({ context, containers, rollout }: Parts, container: TrackedCon
   if (verdict === "finished") rollout.noteFinished(container);
   if (verdict === "finished" || verdict === "expected") return;
   containers.noteFailure(container, exit);
+  if (verdict === "crashed") rollout.noteCrash(container);
   // An app that again and again exits before it has done anything is broken, even if it exits with 0.
   if (verdict === "crashed" || (exit.code === 0 && !exit.byPlatform && containers.backoff?.crashLoop))
     rollout.noteFailure(container, exit.message, exit.code);

@@ -69,6 +69,7 @@ export function statsOf(parts: Parts): CoreStats {
     trouble: containers.backoff,
     crashes: containers.recentCrashes,
     rollout: rollout.stats(),
+    staging: rollout.steps.stats(),
     startTime: containers.startTime,
     traffic: meter.traffic,
     counters: { ...placement.counters, ...containers.counters },

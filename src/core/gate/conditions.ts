@@ -127,7 +127,7 @@ export function checkCrashes(crashes: Crash[], { containers }: FleetStats): Find
   const last = crashes.at(-1);
   if (!last) return finding("crash-loop", true, "none", "none");
   const text = `${plural(crashes.length, "container")} crashed after being ready; ${last.container}: ${last.message}`;
-  const isMet = !isBeyondChance(crashes, containers.length);
+  const isMet = !isBeyondChance(crashes.length, containers.length);
   return finding("crash-loop", isMet, "none", withExitCode(text, last.exitCode), crashes.length);
 }
 

@@ -1,5 +1,6 @@
 // The stats in Prometheus' text format.
 import { SECOND } from "../../protocol/duration.ts";
+import { isInStep } from "../../protocol/staging.ts";
 import type { ContainerStats, FleetStats } from "../../protocol/stats.ts";
 import { LATENCY_BOUNDS } from "../../protocol/traffic.ts";
 
@@ -58,6 +59,8 @@ const METRICS: Metric[] = [
   ["shared_outage", "gauge", "1 while most containers fail their probes together.", (s) => Number(s.problems?.some(({ code }) => code === "shared_outage") ?? false)],
   ["rollout_outdated_containers", "gauge", "Containers that a rollout has yet to replace.", (s) => s.rollout?.outdated ?? 0],
   ["rollout_halted", "gauge", "1 while a rollout is halted.", (s) => Number(s.rollout?.phase === "halted")],
+  ["rollout_share_ratio", "gauge", "During a step, the new version's share of new sessions.", (s) => (isInStep(s.staging) ? s.staging.share / 100 : null)],
+  ["rollout_waiting", "gauge", "1 while a step is paused or waits to be promoted.", (s) => Number(s.staging?.state === "paused" || s.staging?.state === "waiting")],
   ["last_tick_age_seconds", "gauge", "Time since the coordinator last looked over the fleet.", (s) => seconds(s.lastTickAge)],
   ["requests_total", "counter", "Requests that containers answered.", (s) => s.traffic.requests],
   ["request_errors_total", "counter", "Of those, the ones that got a 5xx.", (s) => s.traffic.errors],

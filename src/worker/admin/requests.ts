@@ -6,6 +6,7 @@ import { FleetError, quote } from "../../protocol/errors.ts";
 import { readHeaderRecord } from "../../protocol/headers.ts";
 import { LIMITS } from "../../protocol/limits.ts";
 import { MOST_CONTAINERS, SETTING_KEYS } from "../../protocol/settings.ts";
+import { areSteps, STEPS } from "../../protocol/staging.ts";
 
 /** Each schema's message completes "It must be …". */
 function whole(
@@ -33,6 +34,7 @@ const flag = v.optional(v.boolean("true or false"));
 const cursor = v.optional(whole(0, Number.MAX_SAFE_INTEGER));
 const last = v.optional(whole(0, Number.MAX_SAFE_INTEGER, "a number of milliseconds"));
 const OBJECT = "an object";
+const PERCENT = "a percentage from 0 to 100";
 const headers = v.pipe(
   v.record(v.string(), v.string("text"), OBJECT),
   v.transform((given) => readHeaderRecord(given, "usage", "probe: the header")),
@@ -73,6 +75,41 @@ const REQUESTS: { [Method in AdminMethod]: v.GenericSchema<unknown, AdminRequest
   warm: v.strictObject({ count: whole(1, MOST_CONTAINERS), duration: span(SECOND, 30 * DAY) }, OBJECT),
   unwarm: v.strictObject({}, OBJECT),
   restart: v.strictObject({ dryRun: flag }, OBJECT),
+  planRollout: v.strictObject(
+    {
+      deployId: text,
+      steps: v.pipe(v.array(v.number(STEPS.range), STEPS.range), v.check(areSteps, STEPS.range)),
+      stepTime: v.nullable(span(0, 7 * DAY)),
+      gate: v.nullable(
+        v.strictObject(
+          {
+            minRequests: whole(0, Number.MAX_SAFE_INTEGER),
+            timeout: span(0, 7 * DAY),
+            maxErrorRate: v.optional(
+              v.pipe(v.number(PERCENT), v.minValue(0, PERCENT), v.maxValue(100, PERCENT)),
+            ),
+            maxP95: v.optional(span(1, DAY)),
+          },
+          OBJECT,
+        ),
+      ),
+    },
+    OBJECT,
+  ),
+  rollout: v.pipe(
+    v.strictObject(
+      {
+        action: v.picklist(["pause", "resume", "promote", "abort"], "pause, resume, promote or abort"),
+        version: v.optional(text),
+        step: v.optional(v.union([v.literal("all"), whole(1, 1000)], "the number of a step, or all")),
+      },
+      OBJECT,
+    ),
+    v.check(
+      ({ action, step }) => (action === "promote") === (step !== undefined),
+      "an object with a step if the action is promote, and without one otherwise",
+    ),
+  ),
   addSchedule: v.strictObject(
     {
       name: matching(/^[^\p{C}]{1,64}$/u, "1 to 64 printable characters"),

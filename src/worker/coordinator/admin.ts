@@ -82,6 +82,8 @@ export const ADMIN_HANDLERS: { [Method in AdminMethod]: Handler<Method> } = {
   warm: operation("warm"),
   unwarm: operation("unwarm"),
   restart: operation("restart"),
+  planRollout: operation("planRollout"),
+  rollout: operation("rollout"),
   addSchedule: operation("addSchedule"),
   removeSchedule: operation("removeSchedule"),
 };

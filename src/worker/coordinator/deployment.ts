@@ -4,6 +4,7 @@ import type { Launch, Version } from "../../core/messages.ts";
 import { SECOND } from "../../protocol/duration.ts";
 import { fromOutcome } from "../../protocol/errors.ts";
 import { MOST_CONTAINERS, settingsInVars } from "../../protocol/settings.ts";
+import { NOTE_VAR } from "../../protocol/staging.ts";
 import { count } from "../../protocol/values.ts";
 import { containerOf, type Env } from "../bindings.ts";
 import type { Definition } from "../definition.ts";
@@ -21,6 +22,15 @@ export function deploymentOf(env: Env, { settings, name, binding }: Definition):
     vars: settingsInVars(env, name),
     maxInstances: count(1, MOST_CONTAINERS).read(env[`${binding}_MAX_INSTANCES`], false),
   };
+}
+
+/** Which run of `fleetctl deploy` uploaded this Worker version, if one did. */
+export function deployIdOf(env: Env): string | undefined {
+  try {
+    return JSON.parse(env[NOTE_VAR] as string).id;
+  } catch {
+    return undefined;
+  }
 }
 
 /**

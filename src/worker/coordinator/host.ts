@@ -10,7 +10,7 @@ import type { Definition } from "../definition.ts";
 import { Waker, withTimeout } from "../timing.ts";
 import type { Cancellation, PlaceAnswer, PlaceRequest } from "../wire.ts";
 import { ChangeNotifier } from "./change-notifier.ts";
-import { DeployUnderWayError, deploymentOf, describeVersion } from "./deployment.ts";
+import { DeployUnderWayError, deployIdOf, deploymentOf, describeVersion } from "./deployment.ts";
 import { EventLog } from "./event-log.ts";
 import { History } from "./history.ts";
 import { load, migrate, save } from "./store.ts";
@@ -59,7 +59,7 @@ export class CoordinatorHost {
     try {
       const { version, warnings } = await describeVersion(this.env, this.definition, this.workerVersion);
       this.problems = warnings.map((message) => ({ code: "class_field_ignored", message }));
-      this.change((fleet, now) => fleet.deploy(version, now));
+      this.change((fleet, now) => fleet.deploy(version, now, deployIdOf(this.env)));
     } catch (error) {
       const cause =
         error instanceof FleetError ? [error.message, error.hint].join(" ").trim() : messageOf(error);

@@ -30,7 +30,7 @@ const scalable = {
   sessionDrainTimeout: oneOf(0, 6000, 60_000),
 };
 const routingMode = oneOf("autoscale", "autoscale", "autoscale", "session", "pool", "shared");
-const image = oneOf("v1", "v2", "v3", "crashing", "hanging", "erroring", "stubborn");
+const image = oneOf("v1", "v2", "v3", "crashing", "hanging", "erroring", "flaky", "stubborn");
 
 const weather = fc.record({
   lose: oneOf(0, 0.05, 0.3),
@@ -80,6 +80,21 @@ const ACTIONS = {
   schedule: [1, { min: between(1, 3) }],
   restartFleet: [1, {}],
   deploy: [3, { image }],
+  deployInSteps: [
+    4,
+    {
+      image: fc.oneof(oneOf("v2", "v3", "flaky"), image),
+      steps: oneOf([10, 50, 100], [50, 100], [1, 99, 100]),
+      stepTime: oneOf(null, 0, 2000, 10_000),
+      gate: oneOf(null, { minRequests: 2, timeout: 5000 }, { minRequests: 10, timeout: 30_000 }),
+    },
+  ],
+  /** A deploy that makes its plan, and dies before it uploads. */
+  planOnly: [1, {}],
+  steer: [
+    5,
+    { action: oneOf("pause", "resume", "promote", "promote", "abort"), step: oneOf(1, 1, 2, "all") },
+  ],
   changeMode: [1, { routingMode }],
   weather: [2, { weather }],
   restartCoordinator: [3, {}],

@@ -128,6 +128,36 @@ const BUGS = [
     "isDraining && pass.isWrite",
     "false",
   ],
+  ["a paused step goes on", "fleet/rollout/steps.ts", "this.#step.pausedAt !== null || ", ""],
+  ["a step ends before its time", "fleet/rollout/steps.ts", " || elapsed < (stepTime ?? 0) || ", " || "],
+  [
+    "a step passes on too few requests",
+    "fleet/rollout/comparison.ts",
+    "requests >= gate.minRequests",
+    "requests >= 0",
+  ],
+  ["a repeated promotion skips a step", "fleet/rollout/steps.ts", "step !== index + 1", "false"],
+  ["a step's errors are not compared", "fleet/rollout/comparison.ts", "faults: errors", "faults: 0"],
+  ["cached routes ignore the share", "fleet/placement/picker.ts", "routes = share === null", "routes = true"],
+  ["new sessions ignore the share", "fleet/placement/picker.ts", "isNewTurn(this.#turn, share)", "true"],
+  [
+    "an aborted version stays in routing",
+    "fleet/rollout/transitions.ts",
+    "isAtOnce && version === candidate.id",
+    "false",
+  ],
+  [
+    "a step's surge has no limit",
+    "fleet/scaling/scaling.ts",
+    " + this.#rollout.surge - ",
+    " + (this.#rollout.isInStep ? 9 : this.#rollout.surge) - ",
+  ],
+  [
+    "a rollout that is finishing cannot halt",
+    "fleet/rollout/rollout.ts",
+    "record.owner !== null))",
+    "true))",
+  ],
 ];
 
 const root = join(import.meta.dirname, "../../..");

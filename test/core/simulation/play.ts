@@ -87,6 +87,12 @@ const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) =>
   unwarm: (world) => world.operate("unwarm", {}),
   restartFleet: (world) => world.operate("restart", {}),
   deploy: (world, { image }) => world.deploy(image),
+  deployInSteps: (world, { image, steps, stepTime, gate }) =>
+    world.deployInSteps(image, { steps: [...steps], stepTime, gate }),
+  planOnly: (world) =>
+    world.operate("planRollout", { deployId: "never arrives", steps: [5, 100], stepTime: null, gate: null }),
+  steer: (world, { action, step }) =>
+    world.operate("rollout", action === "promote" ? { action, step } : { action }),
   changeMode: (world, { routingMode }) => world.deploy(world.image as string, { routingMode }),
   weather: (world, { weather }) => Object.assign(world.network, { weather }),
   restartCoordinator: (world) => world.coordinator.restart(),

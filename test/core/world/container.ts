@@ -208,7 +208,9 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
     if (!process || !this.clients.has(connection)) return;
     if (process.answers === "hangs") return void Object.assign(process, { hasHung: true });
     if (process.isFrozen) return this.later(1000, () => this.#answer(client, connection));
-    const { isBad, jobTime, work = APP_LATENCY } = client.extras;
+    const { jobTime, work = APP_LATENCY } = client.extras;
+    const isBad = (++process.answered % 5 === 0 && process.has("flaky")) || client.extras.isBad;
+    world.answersByImage.set(process.image, (world.answersByImage.get(process.image) ?? 0) + 1);
     const usual = { websocket: 101, stream: 200, request: 200, job: 202 }[client.kind];
     const answer = ({ well: isBad ? 500 : usual, 500: 500, 501: 501, never: "unanswered" } as const)[
       process.answers

@@ -1,6 +1,6 @@
 import { configure, type Deployment } from "../../../src/core/fleet/configuration.ts";
 import { Fleet } from "../../../src/core/fleet/fleet.ts";
-import type { FleetEffect, FleetOutput } from "../../../src/core/fleet/records.ts";
+import type { FleetEffect, FleetOutput, StagingRecord } from "../../../src/core/fleet/records.ts";
 import {
   containerId,
   type Placement,
@@ -11,6 +11,7 @@ import type { FleetEvent } from "../../../src/protocol/events.ts";
 import type { HistorySample } from "../../../src/protocol/stats.ts";
 import { Durable } from "./durable.ts";
 import { checkCreation, checkForce, checkRemoval, must } from "./invariants.ts";
+import { checkSteps } from "./staging.ts";
 
 /** Hosts the real `Fleet`. */
 export class Coordinator extends Durable<Fleet, FleetOutput> {
@@ -25,6 +26,7 @@ export class Coordinator extends Durable<Fleet, FleetOutput> {
   readonly leavingSince = new Map<string, number>();
   settings = configure({}, {}).values;
   #overrides: object | undefined;
+  #staging: StagingRecord | null = null;
   placements = 0;
   /** While it is away, no message reaches it. */
   isAway = false;
@@ -95,6 +97,10 @@ export class Coordinator extends Durable<Fleet, FleetOutput> {
       else if (this.containerRows.delete(id)) checkRemoval(this.world, id);
     }
     if (hasGrown) checkCreation(this.world);
+    if (fleet) {
+      checkSteps(this.world, this.#staging, fleet.staging);
+      this.#staging = fleet.staging;
+    }
     for (const [session, member] of sessions) {
       if (member === null) this.sessionRows.delete(session);
       else this.sessionRows.set(session, member);

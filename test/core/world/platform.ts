@@ -2,7 +2,7 @@ import type { Exit, Version } from "../../../src/core/messages.ts";
 import type { Clock } from "./clock.ts";
 
 /** An image's name says how it behaves, up to the first dash. Any other name is a good app. */
-export type Flaw = "crashing" | "hanging" | "erroring" | "stubborn";
+export type Flaw = "crashing" | "hanging" | "erroring" | "flaky" | "stubborn";
 
 export function versionOf(image: string, workerVersion = `worker-${image}`): Version {
   return { id: image, launch: { image, env: {}, labels: { image }, enableInternet: true }, workerVersion };
@@ -28,6 +28,8 @@ export class Process {
   /** When it last sent anything. */
   spokeAt = 0;
   isSignalled = false;
+  /** How many requests it has answered. A `flaky` image fails every fifth. */
+  answered = 0;
   /** How it answers requests, whatever its probes say. */
   answers: "well" | "500" | "501" | "never" | "hangs";
 

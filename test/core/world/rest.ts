@@ -1,6 +1,7 @@
 // What must come true once the faults stop. Each function names what is still wrong, or gives nothing.
 import { isDeepStrictEqual } from "node:util";
 import { MINUTE } from "../../../src/protocol/duration.ts";
+import { isInStep } from "../../../src/protocol/staging.ts";
 import { must } from "./invariants.ts";
 import { CALM } from "./network.ts";
 import { canStart } from "./platform.ts";
@@ -124,7 +125,13 @@ export function checkForLeaks(world: World) {
   stopFaults(world);
   for (const client of [...world.clients]) client.close();
   for (const id of world.platform.running.keys()) world.finishJobs(id, Infinity);
-  const { config, hold, schedules } = world.stats();
+  const { config, hold, schedules, staging } = world.stats();
+  // Such a step ends only by an operator's word, which can be either.
+  if (isInStep(staging) && (staging.state === "paused" || staging.stepTime === null))
+    world.operate(
+      "rollout",
+      world.network.below(2) ? { action: "promote", step: "all" } : { action: "abort" },
+    );
   // A fleet that replaces its containers for their age is never at rest.
   if (config.maxContainerAge > 0) world.operate("scale", { set: { maxContainerAge: 0 } });
   for (const { name } of schedules) world.operate("removeSchedule", { name });

@@ -1,13 +1,15 @@
 import type { Operation } from "../../../src/core/fleet/operations.ts";
-import type { AdminRequest, AdminResult } from "../../../src/protocol/admin.ts";
+import type { AdminRequest, AdminResult, RolloutRequest } from "../../../src/protocol/admin.ts";
 import type { EventType } from "../../../src/protocol/events.ts";
 import type { SettingsInput } from "../../../src/protocol/settings.ts";
+import type { RolloutPlan } from "../../../src/protocol/staging.ts";
 import { Clock } from "./clock.ts";
 import { ContainerObject } from "./container.ts";
 import { Coordinator } from "./coordinator.ts";
 import { Client, type Extras, Gateway, type Kind } from "./gateway.ts";
 import { Network } from "./network.ts";
 import { Platform, versionOf } from "./platform.ts";
+import { checkWithdrawal } from "./staging.ts";
 
 export interface WorldOptions {
   seed?: number;
@@ -31,6 +33,9 @@ export class World {
   readonly forced = new Set<string>();
   /** The keys of the sticky sessions that the app has ended. */
   readonly endedSessions = new Set<string>();
+  readonly answersByImage = new Map<string, number>();
+  /** What an operator is asking of the rollout at this moment. */
+  request: RolloutRequest | undefined;
   issuedIds = 0;
   /** The lowest SESSION_TTL that the fleet has had. */
   shortestTtl = Infinity;
@@ -69,17 +74,35 @@ export class World {
   }
 
   /** A deploy restarts the coordinator, which then tells the fleet its version until that has been stored. */
-  deploy(image: string, vars: SettingsInput = {}, workerVersion?: string) {
+  deploy(image: string, vars: SettingsInput = {}, workerVersion?: string, deployId?: string) {
     const { coordinator } = this;
     this.image = image;
     coordinator.deployment = { ...coordinator.deployment, vars: { ...coordinator.deployment.vars, ...vars } };
     coordinator.restart();
-    do coordinator.call((fleet, now) => fleet.deploy(versionOf(image, workerVersion), now));
+    do coordinator.call((fleet, now) => fleet.deploy(versionOf(image, workerVersion), now, deployId));
     while (coordinator.core === undefined);
+  }
+
+  deployInSteps(image: string, plan: Omit<RolloutPlan, "deployId">) {
+    const deployId = `deploy-${++this.issuedIds}`;
+    while (this.operate("planRollout", { ...plan, deployId }) === undefined);
+    this.deploy(image, {}, `worker-of-${deployId}`, deployId);
   }
 
   /** Gives nothing if the coordinator restarts meanwhile. */
   operate<Name extends Operation>(name: Name, request: AdminRequest<Name>) {
+    this.request = name === "rollout" ? (request as RolloutRequest) : undefined;
+    try {
+      const result = this.#operate(name, request);
+      const { changed, rollout } = (result ?? {}) as AdminResult<"rollout">;
+      if (changed && rollout && this.request?.action === "abort") checkWithdrawal(this, rollout.to);
+      return result;
+    } finally {
+      this.request = undefined;
+    }
+  }
+
+  #operate<Name extends Operation>(name: Name, request: AdminRequest<Name>) {
     return this.coordinator.call((fleet, now) => {
       if (name === "drain" && (request as AdminRequest<"drain">).force) {
         const { containers } = fleet.operate("drain", { ...request, dryRun: true }, now);

@@ -28,7 +28,7 @@ export class CrashLog {
 }
 
 /** One crash may be chance, as when a host restarts, and so may a few in a large fleet. */
-export function isBeyondChance(crashes: Crash[], containers: number): boolean {
+export function isBeyondChance(crashes: number, containers: number): boolean {
   const byChance = Math.max(1, Math.floor(containers / CONTAINERS_PER_CHANCE_CRASH));
-  return crashes.length > Math.min(byChance, MOST_KEPT / 2);
+  return crashes > Math.min(byChance, MOST_KEPT / 2);
 }

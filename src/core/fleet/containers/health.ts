@@ -17,8 +17,12 @@ const LONGEST_EJECTION_GAP = 3 * MINUTE;
 /** What a review did that the other parts must hear of. */
 export type Finding = { type: "removed" } | { type: "ejected"; message: string };
 
-/** Whether a container runs the new version of a rollout that can still halt. */
-type IsCandidate = (container: TrackedContainer) => boolean;
+export interface Candidates {
+  /** Whether a container runs the new version of a rollout that can still halt. */
+  has(container: TrackedContainer): boolean;
+  /** False once that version has all the new sessions. */
+  areUnproven: boolean;
+}
 
 export class HealthMonitor {
   readonly #context: FleetContext;
@@ -37,7 +41,7 @@ export class HealthMonitor {
     if (absence >= RESEND_AFTER) this.#containers.excuseSilence(absence);
   }
 
-  review(container: TrackedContainer, heartbeat: number, isCandidate: IsCandidate): Finding | undefined {
+  review(container: TrackedContainer, heartbeat: number, candidates: Candidates): Finding | undefined {
     const containers = this.#containers;
     const { now } = this.#context;
     const silence = now - container.heardAt;
@@ -50,7 +54,7 @@ export class HealthMonitor {
     containers.enforceDeadline(container);
     if (container.record.state === "starting") this.#reviewStart(container);
     const finding =
-      container.record.state === "ready" ? this.#reviewFailures(container, isCandidate) : undefined;
+      container.record.state === "ready" ? this.#reviewFailures(container, candidates) : undefined;
     const needsOrders = silence >= heartbeat + RESEND_AFTER || owesReport(container, now);
     if (needsOrders && now - container.orderedAt >= (container.isSilent ? heartbeat : RESEND_AFTER))
       containers.sendOrders(container);
@@ -72,18 +76,25 @@ export class HealthMonitor {
     this.#containers.drain(container, "ejection", message);
   }
 
-  #reviewFailures(container: TrackedContainer, isCandidate: IsCandidate): Finding | undefined {
+  #reviewFailures(container: TrackedContainer, candidates: Candidates): Finding | undefined {
     const containers = this.#containers;
     const { now } = this.#context;
-    const isUnproven = isCandidate(container);
-    const isPeer = (other: TrackedContainer): boolean =>
-      other !== container && other.record.state === "ready" && !(isUnproven && isCandidate(other));
-    const suspect = { container, isUnproven, peers: () => containers.all().filter(isPeer) };
-    const lasting = this.#reviewProbes(container) ?? this.#reviewHang(suspect);
+    const isCandidate = candidates.has(container);
+    const isUnproven = isCandidate && candidates.areUnproven;
+    const isOther = (other: TrackedContainer): boolean =>
+      other !== container && other.record.state === "ready";
+    const isOld = (other: TrackedContainer): boolean =>
+      !candidates.has(other) && (other.record.state === "ready" || other.record.drainCause === "rollout");
+    const among = (isPeer: typeof isOld): Suspect => ({
+      container,
+      isUnproven,
+      peers: () => containers.all().filter(isPeer),
+    });
+    const lasting = this.#reviewProbes(container) ?? this.#reviewHang(among(isUnproven ? isOld : isOther));
     if (lasting) return this.#eject(container, lasting);
 
     if (!isUnproven && now - this.#lastEjectionAt < EJECTION_GAP) return undefined;
-    const fault = findFault(this.#context, suspect);
+    const fault = findFault(this.#context, among(isCandidate ? isOld : isOther));
     if (fault === undefined) {
       this.#suspectedAt.delete(container);
       return undefined;

@@ -14,6 +14,8 @@ export interface Target {
 export interface Totals {
   /** Slots in use or reserved. A draining container's count too, because its clients will need room elsewhere. */
   usedSlots: number;
+  /** Of those, the ones in active containers that are up to date. */
+  currentSlots: number;
   work: number;
   starting: number;
   active: number;
@@ -44,6 +46,7 @@ interface Share extends Totals {
 export class ContainerRegistry {
   readonly #totals: Totals = {
     usedSlots: 0,
+    currentSlots: 0,
     work: 0,
     starting: 0,
     active: 0,
@@ -140,8 +143,12 @@ export class ContainerRegistry {
     const isIrreplaceable = isOwned || settings.routingMode === "shared";
     const isLastResort = entry.hangingSince !== undefined && maxContainers === 1;
     entry.isExcused = this.isOutage || isIrreplaceable || isLastResort;
+    const usedSlots = isExclusive
+      ? Number(isOwned && !entry.isLeaving)
+      : Math.min(entry.load, slotsPerContainer);
     const share = {
-      usedSlots: isExclusive ? Number(isOwned && !entry.isLeaving) : Math.min(entry.load, slotsPerContainer),
+      usedSlots,
+      currentSlots: !isOutdated && entry.isActive ? usedSlots : 0,
       work: entry.work,
       starting: Number(entry.record.state === "starting"),
       active: Number(entry.isActive),
@@ -179,6 +186,7 @@ export class ContainerRegistry {
   #count(share: Share, sign: 1 | -1): void {
     const totals = this.#totals;
     totals.usedSlots += sign * share.usedSlots;
+    totals.currentSlots += sign * share.currentSlots;
     totals.work += sign * share.work;
     totals.starting += sign * share.starting;
     totals.active += sign * share.active;

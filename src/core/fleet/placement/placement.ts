@@ -6,21 +6,21 @@ import type { Containers } from "../containers/containers.ts";
 import type { TrackedContainer } from "../containers/tracked-container.ts";
 import type { FleetContext } from "../context.ts";
 import type { FleetOutput, StoredFleet } from "../records.ts";
+import type { Rollout } from "../rollout/rollout.ts";
 import type { Scaling } from "../scaling/scaling.ts";
-import type { Sizing } from "../scaling/sizing.ts";
+import { Picker } from "./picker.ts";
 import { FRESH_FOR, type Line, type Queue, type Waiter } from "./queue.ts";
 import { QueuePolicy } from "./queue-policy.ts";
 import { whyNoSpare } from "./rejections.ts";
 import { type Session, Sessions } from "./sessions.ts";
 
-const MOST_ROUTES = 16;
 /** The name of the line in which preflights wait. No session has an empty id. */
 const PREFLIGHTS = "";
 
 export class Placement {
   readonly #context: FleetContext;
   readonly #containers: Containers;
-  readonly #sizing: Sizing;
+  readonly #picker: Picker;
   readonly #queue: Queue;
   readonly #sessions = new Sessions();
   readonly #policy: QueuePolicy;
@@ -31,13 +31,14 @@ export class Placement {
   constructor(
     context: FleetContext,
     containers: Containers,
+    rollout: Rollout,
     scaling: Scaling,
     queue: Queue,
     stored: StoredFleet["sessions"],
   ) {
     this.#context = context;
     this.#containers = containers;
-    this.#sizing = scaling.sizing;
+    this.#picker = new Picker(context, containers, rollout, scaling);
     this.#queue = queue;
     this.#policy = new QueuePolicy(context, containers, scaling, queue, this.#sessions);
     this.settingsChanged();
@@ -189,7 +190,7 @@ export class Placement {
       }
       const verdict = known ? this.#judgeReturn(known) : "move";
       const mayPick = verdict === "move" && this.#policy.nextLine === line;
-      const container = verdict === "return" ? known?.container : mayPick ? this.#pick() : undefined;
+      const container = verdict === "return" ? known?.container : mayPick ? this.#picker.pick() : undefined;
       if (container === undefined) {
         queue.bind(line, verdict === "wait" ? known?.container.id : undefined);
         return;
@@ -222,13 +223,6 @@ export class Placement {
     return hasRoom && isRemembered ? "return" : "move";
   }
 
-  #pick(): TrackedContainer | undefined {
-    const { current, outdated } = this.#containers.indexes;
-    const keep = this.#context.isExclusive ? 1 : this.#sizing.size().minimum;
-    const cap = this.#context.settings.maxConnectionsPerContainer;
-    return current.pick(keep, cap) ?? outdated.pick(keep - current.size, cap);
-  }
-
   #assign(id: string, container: TrackedContainer): Session {
     const { isExclusive, now } = this.#context;
     if (isExclusive) this.#containers.setOwner(container, id);
@@ -247,22 +241,11 @@ export class Placement {
     if (session) this.#sessions.noteTicket(session, ticket.id, now);
     this.#placed += 1;
     if (waiter.since < now) this.#waited += 1;
-    const routes = session || isExclusive ? undefined : this.#sharedRoutes();
+    const routes = session || isExclusive ? undefined : this.#picker.sharedRoutes(this.#placed);
     this.#context.effect({
       type: "placement",
       waiter: waiter.id,
       placement: { container: container.id, ticket, routes },
     });
-  }
-
-  /** For requests without a session. They leave out surplus containers, so that those can empty and stop. */
-  #sharedRoutes(): string[] {
-    const { current, outdated } = this.#containers.indexes;
-    const keep = this.#sizing.size().target;
-    const turn = this.#placed;
-    const old = outdated.sample(Math.max(0, keep - current.size), MOST_ROUTES, turn);
-    const routes = [...current.sample(keep, MOST_ROUTES, turn), ...old];
-    this.#containers.tickets.noteRouted(routes);
-    return routes.map(({ id }) => id);
   }
 }

@@ -1,4 +1,4 @@
-// Which version the fleet trusts, and which it is moving to. This is all that a rollout stores.
+// Which version the fleet trusts, and which it is moving to.
 import { formatDuration } from "../../../protocol/duration.ts";
 import type { Version } from "../../messages.ts";
 import type { Containers } from "../containers/containers.ts";
@@ -84,6 +84,12 @@ export class Versions {
     );
   }
 
+  /** Begins a halted rollout again. */
+  retry(cause: string): void {
+    const next = this.rollout?.next ?? null;
+    this.#begin({ rollout: this.#newRollout(next) }, `version ${next?.id} is tried once more, as ${cause}`);
+  }
+
   /** Marks the containers up to `youngest` for replacement, as a restart would. */
   replaceForAge(youngest: TrackedContainer | undefined): void {
     const agedBelow = youngest ? youngest.record.number + 1 : 0;
@@ -111,23 +117,19 @@ export class Versions {
     if (record.version === this.stable?.id) this.#record.save({ stableProven: true });
   }
 
-  passCanary(canary: TrackedContainer): void {
+  passCanary(canary: TrackedContainer, isInStep: boolean): void {
     this.#record.save({ rollout: { ...(this.rollout as RolloutRecord), canaryPassed: true } });
-    const reason = "the canary is running well, so the rest follow";
+    const reason = `the canary is running well${isInStep ? "" : ", so the rest follow"}`;
     this.#context.emit("rollout.progressed", reason, { container: canary.id });
   }
 
-  halt(container: TrackedContainer, message: string, exitCode: number | null): void {
-    const reason = `${container.id} on version ${container.record.version} failed: ${message}`;
+  halt(reason: string, exitCode: number | null, container: string | undefined): void {
     this.#change({
       rollout: { ...(this.rollout as RolloutRecord), halt: { reason, exitCode } },
       replaceBelow: 0,
     });
     this.#containers.resetBackoff();
-    this.#context.emit("rollout.halted", reason, {
-      container: container.id,
-      exitCode: exitCode ?? undefined,
-    });
+    this.#context.emit("rollout.halted", reason, { container, exitCode: exitCode ?? undefined });
   }
 
   /** Makes the candidate the stable version. */

@@ -46,6 +46,19 @@ export class Scaling {
     return Math.max(0, Math.min(this.#rollout.missingContainers(this.sizing.size().target), this.#room));
   }
 
+  /** The target size, or in a step of a staged rollout, that of both sides together. */
+  get wanted(): number {
+    const { target } = this.sizing.size();
+    const split = this.#rollout.split(target);
+    return split ? split.old + split.new : target;
+  }
+
+  /** In a step: whether the old side is about to get more room, so that a request can wait for that. */
+  get isOldSideGrowing(): boolean {
+    const { replaceable, outdatedOwned, outdatedServing } = this.#containers.totals;
+    return this.canCountOnStarts && (replaceable + outdatedOwned > outdatedServing || this.plannedStarts > 0);
+  }
+
   get #room(): number {
     return this.#context.maxContainers + this.#rollout.surge - this.#containers.size;
   }
@@ -65,14 +78,16 @@ export class Scaling {
     if (version === null) return;
     const size = this.sizing.size();
 
-    const { isCanaryPhase } = rollout;
+    const { isCanaryPhase, isInStep } = rollout;
     const replacements = this.#startable(
-      isCanaryPhase || totals.active >= size.target ? rollout.replacementsWanted(size.target) : 0,
+      isCanaryPhase || isInStep || totals.active >= size.target ? rollout.replacementsWanted(size.target) : 0,
     );
     if (replacements > 0) {
       const reason = isCanaryPhase
         ? `a canary for version ${version.id}`
-        : "to replace an outdated container";
+        : isInStep
+          ? `for the ${rollout.steps.share}% of new sessions that version ${version.id} gets`
+          : "to replace an outdated container";
       this.#start(replacements, version, "replace", reason);
     }
 
@@ -103,33 +118,36 @@ export class Scaling {
 
     const { most } = this.sizing.size();
     const { active, replaceable } = containers.totals;
+    const isReplacing = this.#rollout.isCanaryPhase || replaceable > 0;
     // In an outage there may be a trial container as well.
-    if (
-      active <= most + Number(containers.isOutage && most < this.#context.maxContainers) ||
-      this.#rollout.isCanaryPhase ||
-      replaceable > 0
-    )
-      return;
-    const leastUsed = containers
-      .all()
-      .filter((container) => container.isActive && container.record.owner === null)
-      .reverse()
-      .sort(byLeastUsed);
-    this.scaleDown(leastUsed.slice(0, active - most), `the fleet may have only ${most}`);
+    const allowed = most + Number(containers.isOutage && most < this.#context.maxContainers);
+    if (active <= allowed || (isReplacing && !this.#rollout.isInStep)) return;
+    for (const { members } of this.#groups()) {
+      const running = members.filter(({ isActive }) => isActive);
+      const leastUsed = running
+        .filter(({ record }) => record.owner === null)
+        .reverse()
+        .sort(byLeastUsed);
+      this.scaleDown(
+        leastUsed.slice(0, Math.max(0, running.length - most)),
+        `the fleet may have only ${most}`,
+      );
+    }
   }
 
   /** Containers that have been empty for so long and that the fleet can do without: unhealthy ones first, then the newest. */
   spares(idleFor: number): TrackedContainer[] {
-    const { target } = this.sizing.size();
-    if (this.#containers.totals.serving <= target) return [];
-    const serving = this.#containers.all().filter((each) => each.isServing && !this.#rollout.isCanary(each));
+    if (!this.#rollout.isInStep && this.#containers.totals.serving <= this.wanted) return [];
     const isSpare = ({ idleSince, record }: TrackedContainer): boolean =>
       record.owner === null && idleSince !== null && this.#context.now - idleSince >= idleFor;
-    return serving
-      .filter(isSpare)
-      .reverse()
-      .sort((a, b) => Number(a.isHealthy) - Number(b.isHealthy))
-      .slice(0, Math.max(0, serving.length - target));
+    return this.#groups().flatMap(({ members, wanted }) => {
+      const serving = members.filter((each) => each.isServing && !this.#rollout.isCanary(each));
+      return serving
+        .filter(isSpare)
+        .reverse()
+        .sort((a, b) => Number(a.isHealthy) - Number(b.isHealthy))
+        .slice(0, Math.max(0, serving.length - wanted));
+    });
   }
 
   scaleDown(surplus: TrackedContainer[], why: string): void {
@@ -137,6 +155,19 @@ export class Scaling {
     const reason = `${why}, and ${this.sizing.explain()}`;
     for (const container of surplus) this.#containers.drain(container, "scale-down", reason);
     this.decide("scale-down", `stopping ${plural(surplus.length, "container")}: ${reason}`);
+  }
+
+  /** The whole fleet, or in a step of a staged rollout, each of its sides. */
+  #groups(): { members: TrackedContainer[]; wanted: number }[] {
+    const containers = this.#containers;
+    const all = containers.all();
+    const { target } = this.sizing.size();
+    const split = this.#rollout.split(target);
+    if (split === null) return [{ members: all, wanted: target }];
+    return [
+      { members: all.filter((each) => containers.isOutdated(each)), wanted: split.old },
+      { members: all.filter((each) => !containers.isOutdated(each)), wanted: split.new },
+    ];
   }
 
   /** How many of the wanted starts the maximum and the backoff allow just now. */

@@ -1,0 +1,53 @@
+// What counts against a new version, apart from the comparison of a staged rollout.
+import { MINUTE } from "../../../protocol/duration.ts";
+import { plural } from "../../../protocol/words.ts";
+import { isSteady } from "../containers/backoff.ts";
+import { isErrorShared } from "../containers/outliers.ts";
+import type { TrackedContainer } from "../containers/tracked-container.ts";
+
+/** If the canary's latest response failed, wait for a success until it has been ready this long. */
+const CANARY_TIMEOUT = MINUTE;
+const HALT_AFTER_MISSES = 4;
+
+export interface Failure {
+  container: TrackedContainer;
+  message: string;
+}
+
+/** Gives the canary that has passed, or its failure, or nothing while it is too early to say. */
+export function judgeCanary(
+  canaries: TrackedContainer[],
+  old: TrackedContainer[],
+  now: number,
+): { passed: TrackedContainer } | Failure | undefined {
+  const canary = canaries.find((each) => each.isServing && isSteady(each, now));
+  if (!canary?.report || canary.report.missedProbes > 0) return undefined;
+  const { failing, traffic } = canary.report;
+  if (failing.responses > 0 && now - (canary.record.readyAt ?? 0) < CANARY_TIMEOUT) return undefined;
+  const isMostlyFailing = failing.responses > 0 && traffic.errors * 2 > traffic.requests;
+  if (!isMostlyFailing) return { passed: canary };
+  // While the old version is failing too, there is nothing to judge by.
+  if (canary.recent.errors(now) >= 1 && isErrorShared(canary, old, now)) return undefined;
+  return {
+    container: canary,
+    message: `${traffic.errors} of its ${plural(traffic.requests, "request")} failed`,
+  };
+}
+
+/** Probes that fail on the new version, and on no old container, are evidence against it. */
+export function compareProbes(updated: TrackedContainer[], old: TrackedContainer[]): Failure | undefined {
+  const missedBy = ({ report }: TrackedContainer): number => report?.missedProbes ?? 0;
+  const failing = updated.filter(
+    (each) => missedBy(each) >= HALT_AFTER_MISSES && !each.report?.unready?.isSilent,
+  );
+  const [first] = failing;
+  const isOldWell = old.length > 0 && old.every((each) => missedBy(each) === 0);
+  if (!first || failing.length * 2 < updated.length || !isOldWell) return undefined;
+  return { container: first, message: `it has failed its last ${missedBy(first)} probes` };
+}
+
+/** Whether most of these containers are healthy, and answered their latest request. */
+export function areMostWell(containers: TrackedContainer[]): boolean {
+  const well = containers.filter(({ isHealthy, report }) => isHealthy && report?.failing.responses === 0);
+  return well.length * 2 > containers.length;
+}
