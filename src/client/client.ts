@@ -9,6 +9,8 @@ import type {
   ProbeRequest,
   ProbeResult,
   RestartResult,
+  RolloutRequest,
+  RolloutResult,
   ScaleRequest,
   ScaleResult,
   UnwarmResult,
@@ -18,6 +20,7 @@ import { READ_METHODS } from "../protocol/admin.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import type { EventPage, FleetEvent } from "../protocol/events.ts";
+import type { RolloutPlan } from "../protocol/staging.ts";
 import type { FleetHistory, FleetStats, Schedule, ScheduleStats, WarmHold } from "../protocol/stats.ts";
 import { Connection, type ConnectionOptions } from "./connection.ts";
 import { type FollowOptions, follow, pause } from "./follow.ts";
@@ -35,6 +38,8 @@ export interface FleetClientOptions extends ConnectionOptions {
 export interface CallOptions {
   signal?: AbortSignal | undefined;
 }
+
+export type RolloutTarget = Pick<RolloutRequest, "version">;
 
 export interface TailOptions extends Omit<EventsRequest, "wait">, FollowOptions {
   /** With false, end after the events that have already happened. */
@@ -111,6 +116,32 @@ export class FleetClient {
 
   restart(request: AdminRequest<"restart"> = {}, options?: CallOptions): Promise<RestartResult> {
     return this.#call("restart", request, options);
+  }
+
+  /** What `deploy --steps` calls before it uploads. */
+  planRollout(plan: AdminRequest<"planRollout">, options?: CallOptions): Promise<RolloutPlan> {
+    return this.#call("planRollout", plan, options);
+  }
+
+  pauseRollout(request: RolloutTarget = {}, options?: CallOptions): Promise<RolloutResult> {
+    return this.#call("rollout", { ...request, action: "pause" }, options);
+  }
+
+  resumeRollout(request: RolloutTarget = {}, options?: CallOptions): Promise<RolloutResult> {
+    return this.#call("rollout", { ...request, action: "resume" }, options);
+  }
+
+  /** Without a `step`, it first asks which one the rollout is at. */
+  async promoteRollout(
+    request: Omit<RolloutRequest, "action"> = {},
+    options?: CallOptions,
+  ): Promise<RolloutResult> {
+    const step = request.step ?? (await this.stats(options)).staging?.step ?? 1;
+    return this.#call("rollout", { ...request, action: "promote", step }, options);
+  }
+
+  abortRollout(request: RolloutTarget = {}, options?: CallOptions): Promise<RolloutResult> {
+    return this.#call("rollout", { ...request, action: "abort" }, options);
   }
 
   addSchedule(schedule: Schedule, options?: CallOptions): Promise<ScheduleStats> {

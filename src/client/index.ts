@@ -7,6 +7,7 @@ export type {
   ProbeRequest,
   ProbeResult,
   RestartResult,
+  RolloutResult,
   ScaleRequest,
   ScaleResult,
   SettingChange,
@@ -22,12 +23,21 @@ export type {
   Settings,
   SettingsInput,
 } from "../protocol/settings.ts";
+export type {
+  RolloutPlan,
+  Side,
+  StagingStats,
+  StepCheck,
+  StepGate,
+  StepReport,
+} from "../protocol/staging.ts";
 export type * from "../protocol/stats.ts";
 export { latencyPercentile, type Traffic, trafficSince } from "../protocol/traffic.ts";
 export {
   type CallOptions,
   FleetClient,
   type FleetClientOptions,
+  type RolloutTarget,
   type TailOptions,
   type WaitOptions,
 } from "./client.ts";

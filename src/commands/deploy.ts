@@ -2,6 +2,7 @@ import { defineCommand } from "../cli/command.ts";
 import { DEPLOYED_OPTIONS, readEndpointFlags, WAIT_OPTIONS } from "../cli/deployed-flags.ts";
 import { GATE_OPTIONS, readDeployGate } from "../cli/gate-flags.ts";
 import { readTimeout } from "../cli/operation.ts";
+import { readSteps, STEP_OPTIONS } from "../cli/step-flags.ts";
 
 export const deploy = defineCommand({
   usage: "deploy",
@@ -20,6 +21,7 @@ export const deploy = defineCommand({
       ...GATE_OPTIONS.probe,
       describe: `${GATE_OPTIONS.probe.describe}. By default / must not answer 5xx; "none" for no probe`,
     },
+    ...STEP_OPTIONS,
     ...DEPLOYED_OPTIONS,
   },
   passThrough: true,
@@ -27,6 +29,7 @@ export const deploy = defineCommand({
     ["deploy", "Deploy, and follow the rollout"],
     ["deploy --env staging --dry-run", "Check that environment without uploading"],
     ["deploy --gate --max-error-rate 1 --for 2m", "Roll back if over 1% of requests fail"],
+    ["deploy --steps 10,50,100 --gate", "Compare new with old at 10% and at 50% of new sessions"],
     ['deploy -- --message "Fix the codec"', "Pass arguments on to `wrangler deploy`"],
   ],
   async run(args, { output, signal }) {
@@ -35,6 +38,7 @@ export const deploy = defineCommand({
       ...args,
       gate,
       timeout: readTimeout(args),
+      staging: readSteps(args, gate, readTimeout(args)),
       dryRun: args["dry-run"] ?? false,
       adminPath: args["admin-path"],
       ...(await readEndpointFlags(args)),

@@ -8,6 +8,7 @@ import { gate } from "./gate.ts";
 import { init } from "./init.ts";
 import { restart } from "./restart.ts";
 import { rollback } from "./rollback.ts";
+import { rollout } from "./rollout.ts";
 import { scale } from "./scale.ts";
 import { schedule } from "./schedule.ts";
 import { simulate } from "./simulate.ts";
@@ -22,6 +23,7 @@ export const COMMANDS: (Command | CommandGroup)[] = [
   dev,
   deploy,
   gate,
+  rollout,
   rollback,
   stats,
   scale,

@@ -2,7 +2,7 @@
 import { adminUrl } from "../client/address.ts";
 import type { FleetClient } from "../client/client.ts";
 import { fleetUrl, noAdminRoute, originsIn, routesOf } from "../cloudflare/origins.ts";
-import type { Verdict } from "../core/gate/gate.ts";
+import type { FleetStaging, Verdict } from "../core/gate/gate.ts";
 import { type GateSettings, gateError } from "../gate/report.ts";
 import type { WranglerConfig } from "../project/config.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
@@ -16,6 +16,7 @@ import { ADMIN_SECRET } from "../target/tokens.ts";
 import type { Reporter } from "../ui/reporter.ts";
 import { type Plan, type PlanOptions, planLocally, planRemotely } from "./plan.ts";
 import { recover } from "./recovery.ts";
+import { isPaused, planSteps, type StepOptions, stepsError } from "./steps.ts";
 import { runWrangler, upload } from "./upload.ts";
 import { verifyVersion } from "./verify.ts";
 
@@ -25,7 +26,7 @@ const NEW_VERSION_TIMEOUT = 60 * SECOND;
 
 type Stage = "check" | "upload" | "answer" | "containers" | "gate";
 
-export interface DeployOptions extends PlanOptions {
+export interface DeployOptions extends PlanOptions, StepOptions {
   timeout: number;
   gate: GateSettings | undefined;
 }
@@ -45,6 +46,8 @@ export interface DeployReport {
   rolledBack: boolean;
   fleets: FleetSummary[] | null;
   gate: Verdict | null;
+  /** Each staged rollout as it was last seen. */
+  staging: FleetStaging[];
 }
 
 /** How far a deploy has got. */
@@ -53,6 +56,8 @@ export interface Progress {
   report: DeployReport;
   plan?: Plan;
   client?: FleetClient;
+  /** An operator has paused the rollout, so it is theirs to end. */
+  isPaused?: boolean;
 }
 
 /** Returns a failure instead of throwing it, because the report is printed in either case. */
@@ -73,6 +78,7 @@ export async function deploy(
     rolledBack: false,
     fleets: null,
     gate: null,
+    staging: [],
   };
   const progress: Progress = { stage: "check", report };
   try {
@@ -120,6 +126,7 @@ async function runStages(
       `This deploy applies the Durable Object migration ${migration}, so the gate cannot roll it back.`,
     );
   }
+  const isStaged = await planSteps(plan, options, reporter, signal);
   saveNewToken(plan, reporter);
 
   progress.plan = plan;
@@ -155,11 +162,20 @@ async function runStages(
 
   progress.stage = options.gate ? "gate" : "containers";
   const verdict = await reporter.stage("Waiting for its containers", (onProgress) =>
-    verifyVersion({ ...options, client, version, remote: plan.remote, onProgress }, signal),
+    verifyVersion(
+      { ...options, client, version, deployId: plan.note.id, remote: plan.remote, onProgress },
+      signal,
+    ),
   );
   if (options.gate) report.gate = verdict;
-  if (verdict.outcome !== "passed")
-    throw options.gate ? gateError(verdict) : notReady(verdict, options.timeout);
+  report.staging = verdict.staging ?? [];
+  if (verdict.outcome !== "passed") {
+    progress.isPaused = isPaused(verdict);
+    const failure = options.gate ? gateError(verdict) : notReady(verdict, options.timeout);
+    throw stepsError(verdict, options.gate !== undefined) ?? failure;
+  }
+  if (isStaged && report.staging.length === 0)
+    reporter.warn("Nothing was staged: the containers have not changed, or no old one had ever been ready.");
   // The deploy has succeeded, so a failure to read the summary is ignored.
   report.fleets = await summarise(client).catch(() => null);
   for (const warning of report.fleets?.flatMap(({ warnings }) => warnings) ?? []) reporter.warn(warning);

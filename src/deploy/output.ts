@@ -2,6 +2,7 @@
 import type { ChalkInstance } from "chalk";
 import { type ReportFiles, unmeasured, verdictText, writeReports } from "../gate/report.ts";
 import type { FleetError } from "../protocol/errors.ts";
+import { isInStep } from "../protocol/staging.ts";
 import { describeFleet, type FleetSummary } from "../target/summary.ts";
 import type { Output } from "../ui/output.ts";
 import { plain } from "../ui/text.ts";
@@ -12,9 +13,19 @@ function fleetsText(fleets: FleetSummary[] | null): string {
   return fleets ? `${fleets.map(describeFleet).join("; ")}.` : "The containers follow by themselves.";
 }
 
-function deployText({ dryRun, worker, version, url, fleets }: DeployReport): string {
+function deployText({ dryRun, worker, version, url, fleets, staging }: DeployReport): string {
   if (dryRun) return `${worker} is ready to deploy. Nothing was uploaded.`;
-  return `Deployed ${worker}, version ${version}${url ? `, at ${url}` : ""}\n${fleetsText(fleets)}`;
+  const steps = staging
+    .filter(isInStep)
+    .map(
+      ({ fleet, reason }) =>
+        `In ${fleet}, ${reason}. \`fleetctl rollout\` shows it, promotes it or aborts it.`,
+    );
+  return [
+    `Deployed ${worker}, version ${version}${url ? `, at ${url}` : ""}`,
+    fleetsText(fleets),
+    ...steps,
+  ].join("\n");
 }
 
 export function printDeploy(

@@ -25,14 +25,14 @@ interface Recovery {
 }
 
 export async function recover(
-  { stage, report, plan, client }: Progress,
+  { stage, report, plan, client, isPaused }: Progress,
   options: DeployOptions,
   reporter: Reporter,
   signal: AbortSignal,
 ): Promise<Recovery> {
   if (!plan) return { state: "Nothing was uploaded." };
   const previous = plan.live;
-  const mayRollBack = options.gate !== undefined && !signal.aborted;
+  const mayRollBack = options.gate !== undefined && !signal.aborted && !isPaused;
   let ours: WorkerVersion | undefined;
   try {
     // The new Worker may be live even if wrangler failed, because wrangler uploads it before the containers.
@@ -73,9 +73,10 @@ export async function recover(
     ? await summarise(client, AbortSignal.timeout(STATUS_TIMEOUT)).catch(() => null)
     : null;
   const fleets = report.fleets ? `: ${report.fleets.map(describeFleet).join("; ")}` : "";
-  const goesOn = signal.aborted
-    ? ` The rollout goes on by itself${options.gate ? ", with no gate" : ""}.`
-    : "";
+  const ungated = options.staging
+    ? ". A step can still fail, but the Worker is not rolled back"
+    : ", with no gate";
+  const goesOn = signal.aborted ? ` The rollout goes on by itself${options.gate ? ungated : ""}.` : "";
   const restart = report.fleets?.some(({ rollout }) => rollout === "halted")
     ? "`fleetctl restart` tries it again."
     : undefined;

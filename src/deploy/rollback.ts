@@ -77,7 +77,7 @@ export async function followRollback(
       saveDeployed(deployed, { token });
       reporter.warn("That version has an earlier admin token, which is valid again and saved here.");
     }
-    const conditionsOf = () => ({ expectVersion: to.id });
+    const conditionsOf = () => ({ expectVersion: to.id, acceptsSteps: true });
     const platform = followPlatform(remote);
     const verdict = await watchGate(
       {

@@ -15,6 +15,8 @@ export interface Verification {
   client: FleetClient;
   remote: RemoteWorker;
   version: string;
+  /** The id in the version's release note. */
+  deployId?: string | undefined;
   headers: Record<string, string>;
   timeout: number;
   /** Without it, the containers only have to become ready. */
@@ -37,6 +39,8 @@ export async function verifyVersion(verification: Verification, signal: AbortSig
   const conditionsOf = (fleet: string): Conditions => ({
     ...(isGated(fleet) && gate?.conditions),
     expectVersion: version,
+    acceptsSteps: true,
+    deployId: verification.deployId,
   });
   const fleets = gate ? await retry(() => fleetsOf(verification), signal) : [];
   if (gate && !fleets.some(({ fleet }) => isGated(fleet))) {

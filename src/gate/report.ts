@@ -74,9 +74,9 @@ export function verdictJunit(verdict: Verdict): string {
       ? "system-out"
       : status === "failed"
         ? "failure"
-        : outcome === "failed"
-          ? "skipped"
-          : "error";
+        : outcome === "no-data"
+          ? "error"
+          : "skipped";
   const total = (tag: string): number => cases.filter(({ status }) => tagOf(status) === tag).length;
   const counts = `tests="${cases.length}" failures="${total("failure")}" errors="${total("error")}"`;
   const time = `time="${(elapsed / SECOND).toFixed(3)}"`;

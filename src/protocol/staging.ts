@@ -93,7 +93,11 @@ export interface StagingStats extends RolloutPlan {
   reports: StepReport[];
 }
 
+const STEP_STATES = ["starting", "running", "waiting", "paused"] as const;
+
 /** Whether the new sessions are being split between two versions. */
-export function isInStep(staging: StagingStats | null | undefined): staging is StagingStats {
-  return ["starting", "running", "waiting", "paused"].includes(staging?.state ?? "");
+export function isInStep<Staging extends StagingStats>(
+  staging: Staging | null | undefined,
+): staging is Staging & { state: (typeof STEP_STATES)[number] } {
+  return STEP_STATES.some((state) => state === staging?.state);
 }

@@ -2,9 +2,11 @@
 import type { ChalkInstance } from "chalk";
 import { formatElapsed } from "../protocol/duration.ts";
 import { instancePrice, OBJECT_PRICE_PER_HOUR } from "../protocol/prices.ts";
+import { isInStep } from "../protocol/staging.ts";
 import type { ContainerStats, FleetStats, StartTrouble } from "../protocol/stats.ts";
 import { plural } from "../protocol/words.ts";
 import { formatAge, isUnhealthy, paintState } from "./containers.ts";
+import { describeRollout, describeSides } from "./rollout.ts";
 import type { Fact } from "./table.ts";
 import { plain } from "./text.ts";
 
@@ -65,18 +67,14 @@ export function describeTrouble({ kind, message, failures, crashLoop }: StartTro
 
 /** Whatever is unusual about the fleet now, the most serious first. */
 export function notices(stats: FleetStats, style: ChalkInstance): Fact[] {
-  const { trouble, rollout, hold, now } = stats;
+  const { trouble, rollout, staging, hold, now } = stats;
   const facts: Fact[] = [];
   if (trouble) {
     const retry = trouble.retryAt > now ? `; next try in ${formatElapsed(trouble.retryAt - now)}` : "";
     facts.push(["Trouble", style.red(describeTrouble(trouble) + retry)]);
   }
-  if (rollout) {
-    const { phase, from, to, updated, outdated, reason } = rollout;
-    const what = from === to ? "restart" : `${from} → ${to}`;
-    const text = plain(`${what}, ${phase}, ${updated} new and ${outdated} old: ${reason}`);
-    facts.push(["Rollout", phase === "halted" ? style.red(text) : style.cyan(text)]);
-  }
+  if (rollout) facts.push(["Rollout", describeRollout(rollout, style)]);
+  if (isInStep(staging)) facts.push([`Step ${staging.step} (${staging.share}%)`, describeSides(staging)]);
   for (const warning of stats.warnings) facts.push(["Warning", style.yellow(plain(warning))]);
   if (hold)
     facts.push([
@@ -96,14 +94,15 @@ export function describeDecision({ lastDecision, now }: FleetStats): string {
 
 /** The whole fleet on one line. It includes no ages, so it changes only when the fleet does. */
 export function statusLine(stats: FleetStats, style: ChalkInstance): string {
-  const { queue, rollout, trouble } = stats;
+  const { queue, rollout, staging, trouble } = stats;
   return [
     describeCounts(stats, style),
     describeWork(stats.containers),
     `${Math.round(stats.utilization)}% load`,
     queue.length > 0 && `${queue.length} waiting`,
     `wanted ${stats.target.containers}: ${plain(stats.target.reason)}`,
-    rollout && `rollout ${plain(rollout.phase)}`,
+    rollout &&
+      `rollout ${plain(isInStep(staging) ? `${staging.state} at ${staging.share}%` : rollout.phase)}`,
     trouble && describeTrouble(trouble),
   ]
     .filter(Boolean)

@@ -5,6 +5,7 @@ import type { ContainerStats, Crash, FleetStats } from "../../protocol/stats.ts"
 import { latencyPercentile, type Traffic } from "../../protocol/traffic.ts";
 import { plural } from "../../protocol/words.ts";
 import { isBeyondChance } from "../fleet/containers/crashes.ts";
+import { isFollowingSteps, isSettled, isUndecided } from "./staging.ts";
 
 export interface Conditions {
   /** By default the fleet's own minimum. */
@@ -17,6 +18,10 @@ export interface Conditions {
   maxQueue?: number | undefined;
   /** A Worker version or a container version, or the start of one. Only its containers are judged. */
   expectVersion?: string | undefined;
+  /** Follow a staged rollout, and take it as done at a step that is not the gate's to wait for. */
+  acceptsSteps?: boolean | undefined;
+  /** The run of `deploy` whose steps the gate is to wait for. */
+  deployId?: string | undefined;
   /** Every ready container must answer `path` with a status under `below`. */
   probe?: { path: string; below: number } | undefined;
 }
@@ -108,9 +113,11 @@ export function judgedContainers(
 
 export function checkReady(stats: FleetStats, conditions: Conditions): Finding {
   const judged = new Set(judgedContainers(stats, conditions));
-  // An old container that a session owns keeps its place in the fleet until that session ends.
+  // An old container keeps its place in the fleet during the steps, and until the session that owns it ends.
+  const isStaged = isFollowingSteps(stats, conditions);
   const ready = stats.containers.filter(
-    (each) => each.state === "ready" && each.healthy && (judged.has(each) || each.session !== null),
+    (each) =>
+      each.state === "ready" && each.healthy && (judged.has(each) || isStaged || each.session !== null),
   ).length;
   const wanted = conditions.minReady ?? Math.min(stats.target.minimum, stats.target.containers);
   if (wanted === 0 && ready === 0 && conditions.needsContainer && conditions.minReady === undefined)
@@ -137,18 +144,22 @@ export function checkStarts({ trouble }: FleetStats): Finding | undefined {
   return finding("crash-loop", false, "none", withExitCode(text, trouble.exitCode), trouble.failures);
 }
 
-export function checkRollout(
-  { stats: { rollout }, platform }: FleetReading,
-  conditions: Conditions,
-): Finding {
+export function checkRollout({ stats, platform }: FleetReading, conditions: Conditions): Finding {
+  const { rollout } = stats;
   const mustBeDone = conditions.expectVersion !== undefined;
   const wanted = mustBeDone ? "done" : "not halted";
   if (rollout?.phase === "halted") {
+    if (isUndecided(stats)) return noData("rollout", wanted, `halted, as ${rollout.reason}`);
     return finding("rollout", false, wanted, withExitCode(`halted, as ${rollout.reason}`, rollout.exitCode));
   }
   if (platform?.isDone === null && mustBeDone) return noData("rollout", wanted, platform.text);
   if (platform && !platform.isDone) return finding("rollout", !mustBeDone, wanted, platform.text);
   if (rollout === null) return finding("rollout", true, wanted, "none under way");
+  if (isFollowingSteps(stats, conditions)) {
+    const reason = stats.staging?.reason ?? rollout.reason;
+    if (isSettled(stats, conditions)) return finding("rollout", true, "done, or at a step", reason);
+    return noData("rollout", wanted, reason);
+  }
   return finding("rollout", !mustBeDone || rollout.phase === "finishing", wanted, rollout.reason);
 }
 

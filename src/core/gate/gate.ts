@@ -1,7 +1,9 @@
 // The gate: wait until every condition is met, then check that they stay met for a whole window.
 import { SECOND } from "../../protocol/duration.ts";
+import type { StagingStats } from "../../protocol/staging.ts";
 import type { Check, CheckStatus, Conditions, Finding, FleetReading } from "./conditions.ts";
 import { FleetJudge } from "./judge.ts";
+import { isStepRunning, stagingOf, stepFindings } from "./staging.ts";
 
 /** If two readings are further apart than this, the time between them counts as unmeasured. */
 const LONGEST_GAP = 15 * SECOND;
@@ -24,7 +26,11 @@ export interface Verdict {
   held: number;
   window: number;
   elapsed: number;
+  /** The staged rollouts that it followed, with the figures of both sides. Left out if there were none. */
+  staging?: FleetStaging[];
 }
+
+export type FleetStaging = StagingStats & { fleet: string };
 
 /** Of two passing checks, the one that came closer to its limit. */
 function closest(earlier: Check | undefined, later: Check): Check {
@@ -49,14 +55,18 @@ export class Gate {
   readonly #rules: GateRules;
   readonly #startedAt: number;
   readonly #judges = new Map<string, FleetJudge>();
+  /** When the timeout began to run. */
+  #waitingSince: number;
   #readAt: number;
   #openedAt: number | undefined;
   #levels: Check[] = [];
   #totals: Check[] = [];
+  #staging: FleetStaging[] = [];
 
   constructor(rules: GateRules, now: number) {
     this.#rules = rules;
     this.#startedAt = now;
+    this.#waitingSince = now;
     this.#readAt = now;
   }
 
@@ -87,11 +97,14 @@ export class Gate {
     const levels = judgements.flatMap((judgement) => judgement.levels);
     this.#levels = wasOpen ? levels.map((check, at) => closest(this.#levels[at], check)) : levels;
     this.#totals = judgements.flatMap((judgement) => judgement.totals);
+    this.#noteStaging(readings, now);
 
     // A deploy takes a moment to reach every gateway, so an answer from an old one is no breach.
     const isBreach =
       wasOpen && judgements.every(({ isOnVersion }) => isOnVersion) && outcomeOf(levels) === "failed";
-    if (isBreach || judgements.some(({ shouldFailNow }) => shouldFailNow)) return this.#decide("failed", now);
+    const endings = judgements.map(({ endsWith }) => endsWith);
+    if (isBreach || endings.includes("failed")) return this.#decide("failed", now);
+    if (endings.includes("no-data")) return this.#decide("no-data", now);
     if (outcomeOf(levels) !== "passed") {
       this.#openedAt = undefined;
       return this.#isLate(now) ? this.#decide(outcomeOf(levels), now) : undefined;
@@ -114,6 +127,16 @@ export class Gate {
     return { ...this.#decide("no-data", now), reason: why, checks: [] };
   }
 
+  #noteStaging(readings: FleetReading[], now: number): void {
+    this.#staging = [];
+    for (const { stats } of readings) {
+      const conditions = this.#rules.conditionsOf(stats.fleet);
+      const staging = stagingOf(stats, conditions);
+      if (staging) this.#staging.push({ fleet: stats.fleet, ...staging });
+      if (isStepRunning(stats, conditions)) this.#waitingSince = now;
+    }
+  }
+
   #judgeOf(fleet: string): FleetJudge {
     const judge = this.#judges.get(fleet) ?? new FleetJudge(this.#rules.conditionsOf(fleet));
     this.#judges.set(fleet, judge);
@@ -121,7 +144,7 @@ export class Gate {
   }
 
   #isLate(now: number): boolean {
-    return this.#rules.timeout > 0 && now - this.#startedAt >= this.#rules.timeout;
+    return this.#rules.timeout > 0 && now - this.#waitingSince >= this.#rules.timeout;
   }
 
   #decide(outcome: CheckStatus, now: number): Verdict {
@@ -131,13 +154,17 @@ export class Gate {
     );
     const checks = [...this.#levels, ...totals];
     const decisive = checks.filter(({ status }) => status === outcome || status === "passed");
+    const steps = this.#staging.flatMap((staging) =>
+      stepFindings(staging).map((finding) => ({ fleet: staging.fleet, ...finding })),
+    );
     return {
       outcome,
       reason: outcome === "passed" ? null : describeChecks(decisive),
-      checks,
+      checks: [...checks, ...steps],
       held: Math.floor(this.progress.held ?? 0),
       window: this.#rules.window,
       elapsed: Math.floor(now - this.#startedAt),
+      ...(this.#staging.length > 0 && { staging: this.#staging }),
     };
   }
 }

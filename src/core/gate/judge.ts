@@ -19,6 +19,7 @@ import {
   judgedContainers,
   unusableClass,
 } from "./conditions.ts";
+import { isUndecided } from "./staging.ts";
 
 /** Failed probes in a row that fail the gate. Kept low, so that it fails before a bad canary can pass. */
 const MAX_FAILED_PROBES = 3;
@@ -34,8 +35,8 @@ interface Judgement {
   totals: Finding[];
   /** False while another version or image answers, which says nothing of the expected one. */
   isOnVersion: boolean;
-  /** True if the gate should fail at once, because waiting would not help. */
-  shouldFailNow: boolean;
+  /** Set if the gate should end at once, because waiting would not help. */
+  endsWith: "failed" | "no-data" | undefined;
 }
 
 export class FleetJudge {
@@ -88,11 +89,12 @@ export class FleetJudge {
     const isBroken =
       this.#isCrashing(reading) ||
       crashes.status === "failed" ||
-      stats.rollout?.phase === "halted" ||
+      (stats.rollout?.phase === "halted" && !isUndecided(stats)) ||
       this.#failedWorkerProbes >= MAX_FAILED_WORKER_PROBES ||
       this.#failedProbes >= MAX_FAILED_PROBES;
     const shouldFailNow = isOnVersion ? isBroken : this.#unusableReadings >= MAX_UNUSABLE_READINGS;
-    return { levels, totals, isOnVersion: isOnVersion && !mayRunOldImage(reading.platform), shouldFailNow };
+    const endsWith = shouldFailNow ? "failed" : isOnVersion && isUndecided(stats) ? "no-data" : undefined;
+    return { levels, totals, isOnVersion: isOnVersion && !mayRunOldImage(reading.platform), endsWith };
   }
 
   /** Skips probes of containers that have since gone, or that may still run the platform's old image. */

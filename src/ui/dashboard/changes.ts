@@ -2,8 +2,10 @@
 import type { FleetClient } from "../../client/client.ts";
 import { formatDuration, MINUTE } from "../../protocol/duration.ts";
 import { SETTINGS } from "../../protocol/settings.ts";
+import { isInStep } from "../../protocol/staging.ts";
 import type { ContainerStats, FleetStats } from "../../protocol/stats.ts";
 import { plural } from "../../protocol/words.ts";
+import { describeOutcome } from "../rollout.ts";
 import { describeWork } from "../summary.ts";
 
 export interface Change {
@@ -73,5 +75,39 @@ export function proposeWarm(count: number): Change {
       await client.warm({ count, duration: WARM_FOR });
       return `Holding ${hold}.`;
     },
+  };
+}
+
+/** Each request names the version and the step that the question was about, in case the rollout moves on meanwhile. */
+export function proposeSteering(
+  action: "pause" | "promote" | "abort",
+  { rollout, staging }: FleetStats,
+): Proposal {
+  if (rollout === null) return "No rollout is under way.";
+  if (rollout.phase === "halted") return "The rollout has halted.";
+  const version = rollout.to;
+  if (action === "abort") {
+    return {
+      question: `Abort the rollout of ${version}? New sessions go to the old version.`,
+      make: async (client) => describeOutcome("abort", await client.abortRollout({ version })),
+    };
+  }
+  if (action === "promote") {
+    if (!isInStep(staging)) return "The rollout has no step to promote.";
+    const { step, steps, share } = staging;
+    return {
+      question: `Promote ${version} from ${share}% to ${steps[step]}% of new sessions?`,
+      make: async (client) => describeOutcome("promote", await client.promoteRollout({ version, step })),
+    };
+  }
+  if (staging?.state === "paused") {
+    return {
+      question: `Resume the rollout of ${version}?`,
+      make: async (client) => describeOutcome("resume", await client.resumeRollout({ version })),
+    };
+  }
+  return {
+    question: `Pause the rollout of ${version}?`,
+    make: async (client) => describeOutcome("pause", await client.pauseRollout({ version })),
   };
 }

@@ -5,6 +5,7 @@ import {
   type Proposal,
   proposeDrain,
   proposeMinimum,
+  proposeSteering,
   proposeUndo,
   proposeWarm,
 } from "./changes.ts";
@@ -23,6 +24,7 @@ export interface Effects {
 }
 
 const STEPS: Record<string, number> = { "+": 1, "=": 1, "-": -1, _: -1 };
+const ROLLOUT_KEYS: Record<string, "pause" | "promote" | "abort"> = { p: "pause", P: "promote", a: "abort" };
 
 /** A key is the character typed, or a name such as `enter`. */
 function edited(text: string, key: string): string {
@@ -108,10 +110,12 @@ export class Controls {
   #propose(key: string, stats: FleetStats, isStale: boolean): void {
     const { selected } = this.listing;
     const step = STEPS[key];
-    if (step === undefined && !["d", "u", "w"].includes(key)) return;
+    const steering = ROLLOUT_KEYS[key];
+    if (step === undefined && !steering && !["d", "u", "w"].includes(key)) return;
     if (this.readOnly) this.say("This dashboard is read-only.");
     else if (isStale) this.say("Changes wait until the fleet answers again.");
     else if (step !== undefined) this.#ask(proposeMinimum(stats, step), step);
+    else if (steering) this.#ask(proposeSteering(steering, stats));
     else if (key === "w") this.prompt = { kind: "warm", digits: "" };
     else if (selected === undefined) this.say("No container is selected.");
     else this.#ask((key === "d" ? proposeDrain : proposeUndo)(selected));

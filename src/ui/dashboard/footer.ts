@@ -1,6 +1,8 @@
 // The keys, as the last line shows them and as the help lists them.
 import type { ChalkInstance } from "chalk";
 import { SECOND } from "../../protocol/duration.ts";
+import { isInStep } from "../../protocol/staging.ts";
+import type { FleetStats } from "../../protocol/stats.ts";
 import { pad, truncate, widthOf } from "../table.ts";
 import { plain } from "../text.ts";
 import { WARM_PROMPT } from "./changes.ts";
@@ -25,10 +27,10 @@ const CHANGE_HELP: Hint[] = [
   ["u", "undo its drain"],
   ["+ -", "raise or lower the minimum"],
   ["w", "hold containers warm"],
+  ["p", "pause or resume the rollout"],
+  ["P a", "promote it, abort it"],
   ["", "Each of these asks first."],
-  ["", ""],
-  ["?", "close this help"],
-  ["q", "quit"],
+  ["? q", "close this help, quit"],
 ];
 
 export function helpLines(style: ChalkInstance): string[] {
@@ -37,7 +39,12 @@ export function helpLines(style: ChalkInstance): string[] {
   return VIEW_HELP.map((hint, row) => pad(entry(hint, 11), 40) + entry(CHANGE_HELP[row], 5));
 }
 
-function hintsFor({ readOnly }: Controls, hasFleets: boolean, isWide: boolean): Hint[] {
+function hintsFor({ readOnly }: Controls, { fleets, staging }: FleetStats, isWide: boolean): Hint[] {
+  const steering: Hint[] = [
+    ["p", staging?.state === "paused" ? "resume" : "pause"],
+    ["P", "promote"],
+    ["a", "abort"],
+  ];
   const changes: Hint[] = [
     ["d", "drain"],
     ["u", "undo"],
@@ -51,9 +58,9 @@ function hintsFor({ readOnly }: Controls, hasFleets: boolean, isWide: boolean): 
   return [
     ["↑↓", "select"],
     ["⏎", "details"],
-    ...(readOnly ? [] : changes),
+    ...(readOnly ? [] : isInStep(staging) ? steering : changes),
     ...(readOnly || isWide ? view : []),
-    ...(hasFleets && isWide ? [["Tab", "next fleet"] as Hint] : []),
+    ...(fleets.length > 1 && isWide ? [["Tab", "next fleet"] as Hint] : []),
     ["?", "help"],
     ["q", "quit"],
   ];
@@ -62,7 +69,7 @@ function hintsFor({ readOnly }: Controls, hasFleets: boolean, isWide: boolean): 
 /** A question, an answer, or else the keys. */
 export function footerLine(
   controls: Controls,
-  hasFleets: boolean,
+  stats: FleetStats,
   width: number,
   style: ChalkInstance,
 ): string {
@@ -76,7 +83,7 @@ export function footerLine(
   if (message && (message.isError || Date.now() - message.at < MESSAGE_LIFETIME)) {
     return (message.isError ? style.red : style.green)(plain(message.text));
   }
-  const keys = hintsFor(controls, hasFleets, width >= 110)
+  const keys = hintsFor(controls, stats, width >= 110)
     .map(([key, meaning]) => `${style.bold(key)} ${style.dim(meaning)}`)
     .join("  ");
   return controls.readOnly ? keys + pad(style.yellow("read-only"), width - widthOf(keys), "right") : keys;

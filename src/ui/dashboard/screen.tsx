@@ -162,7 +162,7 @@ export function Screen({ view, controls, origin, style, columns, rows }: ScreenP
         )}
       </Box>
       <Panel {...events} width={columns} height={eventsHeight} style={style} />
-      <Lines lines={[footerLine(controls, stats.fleets.length > 1, columns, style)]} />
+      <Lines lines={[footerLine(controls, stats, columns, style)]} />
     </Box>
   );
 }
