@@ -27,7 +27,7 @@ export type Fault = (line: string) => Response | undefined | Promise<Response | 
 
 export type StandIn = Awaited<ReturnType<typeof startCloudflare>>;
 
-export async function startCloudflare() {
+export async function startCloudflare({ defersUpdates = false } = {}) {
   const supervisor = new Supervisor();
   const log: string[] = [];
   const containers = new Containers();
@@ -44,7 +44,7 @@ export async function startCloudflare() {
     workers,
     registry,
     containers,
-    host: { supervisor, engineSocket, log: (line) => log.push(line) },
+    host: { supervisor, engineSocket, defersUpdates, log: (line) => log.push(line) },
   };
   const unanswered: string[] = [];
 

@@ -7,6 +7,7 @@ import path from "node:path";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import type { Supervisor } from "../../src/local/supervisor.ts";
+import { goLive, hasSameCode, wrapped } from "./deferred.ts";
 import type { Binding, Version } from "./worker.ts";
 
 const WORKERD: string = createRequire(import.meta.resolve("wrangler"))("workerd").default;
@@ -15,6 +16,8 @@ export interface Host {
   supervisor: Supervisor;
   engineSocket: string;
   log(line: string): void;
+  /** Whether a deploy that changes no code leaves the Durable Objects running. */
+  defersUpdates?: boolean;
 }
 
 const text = (value: string): string => JSON.stringify(value);
@@ -85,6 +88,7 @@ export class Runtime {
   readonly #host: Host;
   readonly #storage: string;
   #process: ChildProcess | undefined;
+  #running: Version | undefined;
   /** Requests that arrive during a swap wait for this. */
   port: Promise<number | undefined> = Promise.resolve(undefined);
 
@@ -93,13 +97,17 @@ export class Runtime {
     this.#storage = mkdtempSync(path.join(host.supervisor.folder, "storage-"));
   }
 
-  /** Resets every object at once, which is the platform's `immediate` strategy and its worst case. */
+  /** Unless the host defers updates, it resets every object at once, which is the platform's worst case. */
   async run(version: Version | undefined): Promise<void> {
+    const { defersUpdates } = this.#host;
+    if (defersUpdates && version && this.#running && hasSameCode(version, this.#running))
+      return goLive((await this.port) as number, version);
+    this.#running = version;
     this.port = this.port
       .catch(() => {})
       .then(async () => {
         if (this.#process?.kill("SIGKILL")) await once(this.#process, "exit");
-        return version && this.#start(version);
+        return version && this.#start(defersUpdates ? wrapped(version) : version);
       });
     await this.port;
   }

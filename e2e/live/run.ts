@@ -3,6 +3,7 @@ import { EnvHttpProxyAgent } from "undici";
 import { messageOf } from "../../src/protocol/errors.ts";
 import { cleanUp } from "./clean-up.ts";
 import { Journey, STEPS } from "./journey.ts";
+import { stagedSteps } from "./staged.ts";
 
 // Tests are sealed off from these, and this run needs them.
 const PASSED_ON = [
@@ -33,7 +34,7 @@ function fail(error: unknown): void {
 
 console.log(`Testing with the Worker ${journey.worker}.`);
 try {
-  for (const [name, step] of Object.entries(STEPS)) {
+  for (const [name, step] of Object.entries({ ...STEPS, ...stagedSteps(20) })) {
     console.log(`- ${name}`);
     await step(journey);
   }

@@ -57,7 +57,7 @@ function failsLike(peer: TrackedContainer, container: TrackedContainer, now: num
   );
 }
 
-function isWell(peer: TrackedContainer, container: TrackedContainer, now: number): boolean {
+export function isWell(peer: TrackedContainer, container: TrackedContainer, now: number): boolean {
   return !failsLike(peer, container, now) && peer.recent.successes(now) >= RECENT;
 }
 

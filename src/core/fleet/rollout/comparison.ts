@@ -57,7 +57,7 @@ function noWorse(rate: Rate, old: Rate, margin: number, minRequests: number): St
   return rate.faults >= FEWEST_FAULTS && excess > doubt ? "failed" : "no-data";
 }
 
-export function worstOf(statuses: Status[]): Status {
+function worstOf(statuses: Status[]): Status {
   return statuses.includes("failed") ? "failed" : statuses.includes("no-data") ? "no-data" : "passed";
 }
 

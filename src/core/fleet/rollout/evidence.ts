@@ -2,7 +2,7 @@
 import { MINUTE } from "../../../protocol/duration.ts";
 import { plural } from "../../../protocol/words.ts";
 import { isSteady } from "../containers/backoff.ts";
-import { isErrorShared } from "../containers/outliers.ts";
+import { isErrorShared, isWell } from "../containers/outliers.ts";
 import type { TrackedContainer } from "../containers/tracked-container.ts";
 
 /** If the canary's latest response failed, wait for a success until it has been ready this long. */
@@ -46,8 +46,9 @@ export function compareProbes(updated: TrackedContainer[], old: TrackedContainer
   return { container: first, message: `it has failed its last ${missedBy(first)} probes` };
 }
 
-/** Whether most of these containers are healthy, and answered their latest request. */
-export function areMostWell(containers: TrackedContainer[]): boolean {
-  const well = containers.filter(({ isHealthy, report }) => isHealthy && report?.failing.responses === 0);
-  return well.length * 2 > containers.length;
+/** Whether most of the other new containers show that a fault is this one's own. */
+export function isIsolated(container: TrackedContainer, others: TrackedContainer[], now: number): boolean {
+  const failsRequests = container.isHealthy;
+  const well = others.filter((other) => (failsRequests ? isWell(other, container, now) : other.isHealthy));
+  return well.length * 2 > others.length;
 }

@@ -8,7 +8,7 @@ import type { Containers } from "../containers/containers.ts";
 import { isBeyondChance } from "../containers/crashes.ts";
 import { byLeastUsed, type TrackedContainer } from "../containers/tracked-container.ts";
 import type { FleetContext } from "../context.ts";
-import { areMostWell, compareProbes, type Failure, judgeCanary } from "./evidence.ts";
+import { compareProbes, type Failure, isIsolated, judgeCanary } from "./evidence.ts";
 import { type Split, splitOf } from "./split.ts";
 import { Steps } from "./steps.ts";
 import { Transitions } from "./transitions.ts";
@@ -123,7 +123,8 @@ export class Rollout {
     );
     const isOneOfMany = backoff?.crashLoop || isBeyondChance(crashes.length, size);
     // Old containers can take hours to finish, and in that time one new container may break for its own reasons.
-    const isExcused = this.transitions.hasTakenOver && areMostWell(this.#newContainers());
+    const isExcused =
+      this.transitions.hasTakenOver && isIsolated(container, this.#newContainers(), this.#context.now);
     if (!rollout.canaryPassed || isOneOfMany || (drainCause === "ejection" && !isExcused))
       this.#blame({ container, message }, exitCode);
   }
