@@ -1,6 +1,7 @@
 // What is wrong with one environment of a wrangler config. `deploy` stops at these errors too.
 
 import { codeUpdateStrategy } from "../cloudflare/code-updates.ts";
+import { checkExports } from "../project/classes.ts";
 import { type Compatibility, findShortfall, findSignalShortfall } from "../project/compatibility.ts";
 import type { WranglerConfig } from "../project/config.ts";
 import {
@@ -26,6 +27,11 @@ const VARIABLES = Object.values(SETTINGS).map(({ variable }) => variable);
 export function checkConfig(project: Project, config: WranglerConfig, moreVars: Vars = {}): Finding[] {
   const bindings = checkBindings(project, config);
   if (bindings.length > 0) return bindings;
+  try {
+    checkExports(config);
+  } catch (thrown) {
+    return [fromFailure("bindings", thrown)];
+  }
   return [...checkVars(config, { ...config.vars, ...moreVars }), ...checkCodeUpdates(config)];
 }
 

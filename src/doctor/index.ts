@@ -1,7 +1,7 @@
 // `fleetctl doctor`: checks this machine, then the project, then the account.
 import type { ChalkInstance } from "chalk";
 import { readConfig, type WranglerConfig } from "../project/config.ts";
-import { containerBindings, maxInstancesOf } from "../project/fleets.ts";
+import { containerBindings, fleetsOf, maxInstancesOf } from "../project/fleets.ts";
 import { dockerfilesOf } from "../project/images.ts";
 import { findProject, type Project, type ProjectArgs, unreadConfigWarning } from "../project/locate.ts";
 import { FleetError } from "../protocol/errors.ts";
@@ -109,13 +109,16 @@ function checkScope({ project, config }: Scope): Finding[] {
     env === undefined || finding.check === "bindings"
       ? finding
       : { ...finding, message: `In ${env}: ${finding.message}` };
+  const fleets = fleetsOf(config).map(({ binding }) => binding);
   const deprecated = containerBindings(config)
     .filter(({ container }) => maxInstancesOf(container) !== undefined)
-    .map(({ binding }) =>
+    .map(({ binding, className }) =>
       warning(
         "policy",
         `${binding} is under the deprecated default scheduling policy, whose rollouts have no canary and cut connections.`,
-        'Move to a new class with scheduling_policy "durable_object". An application cannot change its policy.',
+        fleets.includes(binding)
+          ? 'Move to a new class with scheduling_policy "durable_object". An application cannot change its policy.'
+          : `\`fleetctl init --adopt ${className}\` moves its routes to a fleet, and lists those that still reach it. Once none does, remove the class.`,
       ),
     );
   const good = `${env === undefined ? "The top level" : `The environment ${env}`} has its bindings, and its settings agree.`;

@@ -1,3 +1,4 @@
+import { checkExports } from "../project/classes.ts";
 import { findShortfall } from "../project/compatibility.ts";
 import { readConfig, type WranglerConfig } from "../project/config.ts";
 import { checkSettings, maxInstancesVars } from "../project/fleets.ts";
@@ -58,6 +59,7 @@ export async function makePlan(options: DevOptions): Promise<Plan> {
   const vars = { ...maxInstancesVars(config), ...given };
   const all = { ...projectVars(project, config, flags.envFiles), ...vars };
   checkSettings(config, all);
+  checkExports(config);
   return {
     project,
     config,

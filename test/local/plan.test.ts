@@ -132,6 +132,9 @@ test.each([
     { name: "OURS", class_name: "Ours" },
   );
   configure({ durable_objects: { bindings } });
+  project.write({
+    "worker.js": `${project.read("worker.js")}export class FleetCoordinator {}\nexport class Ours {}\n`,
+  });
   fleetWith(source);
   expect((await plan({ fresh: true })).stale.map((folder) => path.basename(folder))).toEqual(folders);
   expect((await plan()).stale).toEqual([]);

@@ -1,9 +1,8 @@
 // For an entry that has its fleet already: which of the fleet's classes it has yet to export.
 import path from "node:path";
-import type { Node, Program } from "@babel/types";
 import { displayPath } from "../../project/locate.ts";
 import { libraryUsers } from "../../project/source/fleet-calls.ts";
-import { inStyleOf, nameOf, SOURCE_FILE } from "../../project/source/syntax.ts";
+import { exportedNames, inStyleOf, nameOf, SOURCE_FILE } from "../../project/source/syntax.ts";
 import type { Draft } from "../draft.ts";
 import { COORDINATOR, type ObjectBinding } from "../names.ts";
 import { type Entry, exportLine, importsWithExtensions, specifier } from "./entry.ts";
@@ -43,19 +42,4 @@ export function describeExports(
     .map(lineFor)
     .map(inStyleOf(entry.program, entry.text));
   if (lines.length > 0) draft.manualSteps.push({ where: `to ${displayPath(entry.file)}`, lines });
-}
-
-function exportedNames(program: Program): string[] {
-  return program.body.flatMap((node) =>
-    node.type === "ExportNamedDeclaration" && node.exportKind !== "type"
-      ? [...node.specifiers.map(({ exported }) => exported), ...declaredBy(node.declaration)].flatMap(
-          (name) => nameOf(name) ?? [],
-        )
-      : [],
-  );
-}
-
-function declaredBy(declaration: Node | null | undefined): (Node | null | undefined)[] {
-  if (declaration?.type === "VariableDeclaration") return declaration.declarations.map(({ id }) => id);
-  return declaration?.type === "ClassDeclaration" ? [declaration.id] : [];
 }

@@ -1,4 +1,5 @@
 // Durable Object classes are declared by `migrations` or by `exports`, never both, and environments inherit either.
+import { classesMadeBy, declaredClasses } from "../../project/classes.ts";
 import { APPEND } from "../../project/edit/format.ts";
 import type { Draft, Scope } from "../draft.ts";
 import { firstFree } from "../names.ts";
@@ -22,34 +23,14 @@ export function declareClasses(draft: Draft, classNames: string[]): void {
   warnOfOtherEntries(draft, usesExports ? "exports" : "migrations", missing);
 }
 
-/** The Durable Object classes that this environment's Worker has. One may have no binding here, as with `ctx.exports`. */
+/** The Durable Object classes that this environment's Worker has. */
 export function ownClasses(draft: Draft): string[] {
-  const classes = new Set<string>();
-  for (const migration of draft.inherited("migrations").value ?? []) {
-    const renamed = (migration.renamed_classes ?? []).map(({ from }) => from);
-    for (const name of [...(migration.deleted_classes ?? []), ...renamed]) classes.delete(name);
-    for (const name of classesMadeBy(migration)) classes.add(name);
-  }
-  for (const [name, entry] of Object.entries(draft.inherited("exports").value ?? {})) {
-    if (entry.type === "durable-object" && "storage" in entry) classes.add(name);
-  }
-  for (const { class_name, script_name } of draft.scope.durable_objects?.bindings ?? []) {
-    if (script_name === undefined) classes.add(class_name);
-  }
-  return [...classes];
+  const [migrations, exports] = [draft.inherited("migrations").value, draft.inherited("exports").value];
+  return declaredClasses({ migrations, exports, durable_objects: draft.scope.durable_objects });
 }
 
 function exportsObjects(scope: Scope): boolean {
   return Object.values(scope.exports ?? {}).some((entry) => entry.type === "durable-object");
-}
-
-function classesMadeBy(migration: NonNullable<Scope["migrations"]>[number]): string[] {
-  const moved = [...(migration.renamed_classes ?? []), ...(migration.transferred_classes ?? [])];
-  return [
-    ...(migration.new_sqlite_classes ?? []),
-    ...(migration.new_classes ?? []),
-    ...moved.map(({ to }) => to),
-  ];
 }
 
 /** The next migration tag. If the existing tags are numbered, it continues the numbering. */

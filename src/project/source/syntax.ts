@@ -60,3 +60,20 @@ export function inStyleOf(program: Program, text: string): (statement: string) =
     return lacksSemicolons ? quoted.replace(/;$/, "") : quoted;
   };
 }
+
+/** The values that a module exports by name. `export *` may add more. */
+export function exportedNames(program: Program): string[] {
+  return program.body.flatMap((node) =>
+    node.type === "ExportNamedDeclaration" && node.exportKind !== "type"
+      ? [...node.specifiers.map(({ exported }) => exported), ...declaredBy(node.declaration)].flatMap(
+          (name) => nameOf(name) ?? [],
+        )
+      : [],
+  );
+}
+
+function declaredBy(declaration: Node | null | undefined): (Node | null | undefined)[] {
+  if (declaration?.type === "VariableDeclaration")
+    return declaration.declarations.flatMap(({ id }) => [...nodesIn(id)]);
+  return declaration && "id" in declaration ? [declaration.id] : [];
+}
