@@ -5,9 +5,9 @@ import type { ContainerStats, Crash, FleetStats } from "../../protocol/stats.ts"
 import { latencyPercentile, type Traffic } from "../../protocol/traffic.ts";
 import { plural } from "../../protocol/words.ts";
 import { isBeyondChance } from "../fleet/containers/crashes.ts";
-import { isFollowingSteps, isSettled, isUndecided } from "./staging.ts";
+import { isFollowingSteps, isSettled, isUndecided, type StepConditions } from "./staging.ts";
 
-export interface Conditions {
+export interface Conditions extends StepConditions {
   /** By default the fleet's own minimum. */
   minReady?: number | undefined;
   /** A fleet with no ready container is missing data, even if its minimum is zero. `minReady` overrules this. */
@@ -18,10 +18,6 @@ export interface Conditions {
   maxQueue?: number | undefined;
   /** A Worker version or a container version, or the start of one. Only its containers are judged. */
   expectVersion?: string | undefined;
-  /** Follow a staged rollout, and take it as done at a step that is not the gate's to wait for. */
-  acceptsSteps?: boolean | undefined;
-  /** The run of `deploy` whose steps the gate is to wait for. */
-  deployId?: string | undefined;
   /** Every ready container must answer `path` with a status under `below`. */
   probe?: { path: string; below: number } | undefined;
 }

@@ -155,7 +155,7 @@ export class Gate {
     const checks = [...this.#levels, ...totals];
     const decisive = checks.filter(({ status }) => status === outcome || status === "passed");
     const steps = this.#staging.flatMap((staging) =>
-      stepFindings(staging).map((finding) => ({ fleet: staging.fleet, ...finding })),
+      stepFindings(staging).map((finding) => ({ fleet: staging.fleet, ...finding, value: null })),
     );
     return {
       outcome,
