@@ -51,6 +51,14 @@ test("a session with many jobs crowds no other out of the stored list", () => {
   expect(container.openSessions()).toEqual(["slow", "busy"]);
 });
 
+test("a released session's job belongs to nobody, even after a restart", () => {
+  const container = withJobs("a", "b");
+  container.order({ released: "a" });
+  container.restart();
+  container.run(5 * SECOND);
+  expect([container.report().jobs, container.openSessions()]).toEqual([2, ["b"]]);
+});
+
 test("a job without a session keeps no session open", () => {
   const container = readyContainer();
   container.request(undefined, 202);
@@ -66,6 +74,14 @@ describe("an error page in answer to a probe", () => {
     container.order({ want: "stop" });
     container.run(MINUTE);
     expect([container.report().jobs, container.count("terminate")]).toEqual([1, 0]);
+  });
+
+  test("ends none of them after a restart either", () => {
+    const container = withJobs("a");
+    container.probeOutcome = ERROR_PAGE;
+    container.restart();
+    container.run(10 * SECOND);
+    expect(container.report().jobs).toBe(1);
   });
 
   test("does not let a 202 stall the drain of an app that never counts jobs", () => {

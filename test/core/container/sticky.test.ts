@@ -103,6 +103,24 @@ describe("a sticky session", () => {
     expect([count(container), container.openSessions()]).toEqual([1, ["room"]]);
   });
 
+  test("lets its owner go when all of the owner's have ended", () => {
+    const container = readyContainer();
+    for (const key of [KEY, COOKIE]) container.close(issue(container, "room", key));
+    container.run(2 * MINUTE);
+    expect(container.openSessions()).toEqual([]);
+  });
+
+  test.each([
+    ["short requests", 0, 1],
+    ["requests that have lasted", 3 * SECOND, 0],
+  ])("and a new cookie in a container that is crowded by %s", (_, time, sessions) => {
+    const container = readyContainer({ sessionOverflow: 2 });
+    for (let open = 0; open < 6; open++) container.admit("room");
+    container.run(time);
+    container.admitCached(COOKIE, { cookieIssuedAt: container.now });
+    expect(count(container)).toBe(sessions);
+  });
+
   test("takes one slot while it is in use, and none once the app has ended it", () => {
     const container = readyContainer();
     container.close(issue(container));

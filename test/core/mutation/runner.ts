@@ -2,7 +2,7 @@
 // leaves all the other mutants' switches in the code. This one does neither, which makes a run affordable.
 import { resolve } from "node:path";
 import { createContext, Script } from "node:vm";
-import { loadSuite, type Test } from "./suite.ts";
+import { CHOSEN_TESTS, loadSuite, type Test } from "./suite.ts";
 
 /** The calls that Stryker puts into the code, around each mutant. */
 const IS_ACTIVE = /stryMutAct_\w+\("(\d+)"\)/g;
@@ -102,7 +102,7 @@ function affordableCoverage(tests: { id: string; reached: number[]; steps: numbe
   const reachedBy: number[] = [];
   const shortestFirst = tests.toSorted((a, b) => a.steps - b.steps);
   const entries = shortestFirst.map(({ id, reached }, rank) => {
-    const isLong = rank >= tests.length * (1 - LONG_SHARE);
+    const isLong = CHOSEN_TESTS === undefined && rank >= tests.length * (1 - LONG_SHARE);
     const mutants = Object.keys(reached)
       .map(Number)
       .filter((mutant) => !isLong || (reachedBy[mutant] ?? 0) < ENOUGH_TESTS);

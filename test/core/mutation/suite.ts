@@ -11,11 +11,16 @@ export interface Test {
   run(): void;
 }
 
+/** A glob. The files that it names run against every mutant that they reach, and no others run. */
+export const CHOSEN_TESTS = process.env.MUTATION_TESTS;
+
 type Body = (...row: unknown[]) => unknown;
 
 /** `rewrite` may change each file of src/core. The code can read `state` as the variable `mutation`. */
 export async function loadSuite(rewrite: (source: string, path: string) => string, state: object) {
-  const files = globSync("test/core/**/*.test.ts", { exclude: ["**/simulation.test.ts"] }).sort();
+  const files = globSync(CHOSEN_TESTS ?? "test/core/**/*.test.ts", {
+    exclude: ["**/simulation.test.ts"],
+  }).sort();
   const { outputFiles } = await build({
     stdin: {
       contents: files.map((file) => `import ${JSON.stringify(`./${file}`)};`).join(""),

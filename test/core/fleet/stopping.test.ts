@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { MINUTE, SECOND } from "../../src/protocol/duration.ts";
-import { startFleet } from "./world/scenario.ts";
+import { MINUTE, SECOND } from "../../../src/protocol/duration.ts";
+import { startFleet } from "../world/scenario.ts";
 
 test("a forced drain cuts at once, and an empty container stops at once", () => {
   const fleet = startFleet({ minContainers: 2 });
@@ -49,4 +49,43 @@ describe("DRAIN_TIMEOUT", () => {
     fleet.release("a");
     fleet.until(() => client.state === "cut: forced", 25 * SECOND);
   });
+});
+
+test("a lower maximum drains the container with the least load", () => {
+  const fleet = startFleet({ minContainers: 3 });
+  fleet.oneByOne(6);
+  fleet.close(fleet.clientsOn("container-2").slice(1));
+  fleet.operate("scale", { set: { minContainers: 2, maxContainers: 2 } });
+  expect(fleet.events("container.scaled-down")).toMatchObject([{ container: "container-2" }]);
+});
+
+test("a surplus container is not scaled down under a request that is on its way", () => {
+  const fleet = startFleet({ minContainers: 2, scaleDownIdleTime: 0 });
+  const placed = [];
+  fleet.coordinator.place({ session: "a" }, undefined, (placement) => placed.push(placement.container));
+  fleet.run(2 * SECOND);
+  fleet.operate("scale", { set: { minContainers: 0 } });
+  expect(fleet.container(placed[0]).state).toBe("ready");
+});
+
+test("each step that an operator or a release causes is an event with its reason", () => {
+  const fleet = startFleet({ routingMode: "session", minContainers: 1 });
+  const { container } = fleet.connect("a");
+  fleet.operate("drain", { ids: [container] });
+  fleet.operate("drain", { ids: [container], undo: true });
+  fleet.release("a");
+  for (const _ of ["first", "again"]) fleet.operate("scale", { set: { minContainers: 2 } });
+  expect(fleet.events("container.undrained")).toMatchObject([{ container, load: 1 }]);
+  expect(fleet.events("session.released")).toMatchObject([{ container, session: "a" }]);
+  expect(fleet.events("setting.changed")).toMatchObject([
+    { reason: "MIN_CONTAINERS went from 1 to 2 (override)" },
+  ]);
+});
+
+test("an idle sandbox is not a spare, even for a lower maximum", () => {
+  const fleet = startFleet({ routingMode: "session", minContainers: 3, scaleDownIdleTime: 0 });
+  const owned = fleet.oneByOne(2, "request").map(({ container }) => container);
+  fleet.operate("scale", { set: { minContainers: 1, maxContainers: 1 } });
+  fleet.run(10 * SECOND);
+  expect(fleet.running().toSorted()).toEqual(owned.toSorted());
 });

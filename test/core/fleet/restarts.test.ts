@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { MINUTE, SECOND } from "../../src/protocol/duration.ts";
-import { startFleet } from "./world/scenario.ts";
+import { MINUTE, SECOND } from "../../../src/protocol/duration.ts";
+import { startFleet } from "../world/scenario.ts";
 
 describe("a session's row", () => {
   test("takes an idle session back to its container after the coordinator has restarted", () => {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { MINUTE, SECOND } from "../../src/protocol/duration.ts";
-import { startFleet } from "./world/scenario.ts";
+import { MINUTE, SECOND } from "../../../src/protocol/duration.ts";
+import { startFleet } from "../world/scenario.ts";
 
 describe("the back-off", () => {
   test("does not begin when containers crash after they have run well", () => {
@@ -31,5 +31,28 @@ describe("the back-off", () => {
     fleet.platform.capacity = Infinity;
     fleet.until(() => fleet.stats().counts.ready === 1);
     expect(fleet.stats().counts.starting).toBe(4);
+  });
+});
+
+describe("the last decision says why no container starts", () => {
+  const reasonOf = (fleet) => fleet.stats().lastDecision.reason;
+
+  test("after a refusal", () => {
+    const fleet = startFleet({ minContainers: 0 });
+    fleet.platform.capacity = 0;
+    fleet.operate("warm", { count: 1, duration: MINUTE });
+    fleet.run(100);
+    expect(reasonOf(fleet)).toMatch(/^backing off after a failed start: there is no container instance/);
+  });
+
+  test("at the maximum", () => {
+    const fleet = startFleet({ minContainers: 1, maxContainers: 1, maxConnectionsPerContainer: 1 });
+    fleet.sendMany(2);
+    fleet.run(100);
+    expect(reasonOf(fleet)).toMatch(/^requests are waiting: .* but MAX_CONTAINERS is 1$/);
+    fleet.operate("drain", { all: true });
+    expect(reasonOf(fleet)).toBe(
+      "waiting for a container to stop before starting another: MAX_CONTAINERS is 1",
+    );
   });
 });

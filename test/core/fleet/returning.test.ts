@@ -1,7 +1,7 @@
 // Where a named session goes when it comes back. It may move only if its container cannot be serving it.
 import { describe, expect, test } from "vitest";
-import { MINUTE, SECOND } from "../../src/protocol/duration.ts";
-import { type Scenario, startFleet } from "./world/scenario.ts";
+import { MINUTE, SECOND } from "../../../src/protocol/duration.ts";
+import { type Scenario, startFleet } from "../world/scenario.ts";
 
 /** Asks the coordinator as a gateway would, and keeps the answer without using it. */
 function ask(fleet: Scenario, session: string) {
