@@ -41,7 +41,7 @@ export function findApplications(root: Draft, className: string): Application[] 
     const draft = root.inEnvironment(env);
     const { container, entry: image } = found;
     const bindings = (draft.scope.durable_objects?.bindings ?? [])
-      .filter(({ class_name }) => class_name === className)
+      .filter((binding) => bindsTo(draft, binding, className))
       .map(({ name }) => name);
     const maxInstances = maxInstancesOf({ max_instances: container.max_instances }) ?? 1;
     return [
@@ -55,6 +55,17 @@ export function findApplications(root: Draft, className: string): Application[] 
       },
     ];
   });
+}
+
+/** A binding with the `script_name` of another Worker leads to that Worker's class. */
+export function bindsTo(
+  draft: Draft,
+  binding: ObjectBinding & { script_name?: string },
+  className: string,
+): boolean {
+  const { name } = draft.config;
+  const ownNames = [undefined, name, draft.scope.name, `${name}-${draft.project.env}`];
+  return binding.class_name === className && ownNames.includes(binding.script_name);
 }
 
 function sizeOf({ instance_type: size = "lite" }: Container): InstanceSize {
@@ -73,12 +84,12 @@ export function whyDefaultPolicy(applications: Application[]): string | undefine
   return undefined;
 }
 
-/** Adds what the environment lacks. The adopted class's own entry is never changed. */
+/** Adds what the environment lacks. The adopted class's own entry is never changed. True if it set `code_update_strategy`. */
 export function declareApplication(
   { draft, container, image }: Application,
   objects: { fleetClass: ObjectBinding; coordinator: ObjectBinding; className: string },
   keepsPolicy: boolean,
-): void {
+): boolean {
   const { fleetClass: fleet, coordinator, className: adopted } = objects;
   const { class_name } = fleet;
   if (!imagesIn(draft, draft.scope).some(({ className }) => className === class_name)) {
@@ -91,7 +102,7 @@ export function declareApplication(
       : { class_name, scheduling_policy: "durable_object", images: { app: image }, ...logs, ...kept };
     draft.set([...draft.scopePath, "containers", APPEND], entry as Value);
   }
-  declareObjects(draft, { coordinator, fleets: [fleet] }, [adopted]);
+  return declareObjects(draft, { coordinator, fleets: [fleet] }, [adopted]).defersUpdates;
 }
 
 /** The value if every environment has the same one. Otherwise it writes the var in each, and gives nothing. */

@@ -1,8 +1,8 @@
 // Small edits of a user's source, which leave every other byte as it is.
-import type { ImportDeclaration, Node } from "@babel/types";
-import { endOfLine, insert, type Span, splice, startsLine } from "../../project/edit/text.ts";
-import type { SourceModule } from "../../project/source/module.ts";
-import { inStyleOf, nameOf, spanOf } from "../../project/source/syntax.ts";
+import type { Node } from "@babel/types";
+import { endOfLine, indentAt, insert, type Span, splice, startsLine } from "../../project/edit/text.ts";
+import { keyOf, type SourceModule } from "../../project/source/module.ts";
+import { nameOf, spanOf } from "../../project/source/syntax.ts";
 import { endOfHead } from "../code/entry.ts";
 
 export interface Edit extends Span {
@@ -43,21 +43,34 @@ export function remove({ text }: SourceModule, node: Node): Edit {
   };
 }
 
-/** The edits must not overlap. */
+/** The edits must not overlap. Of several for one span, as uses that share a variable make, the first counts. */
 export function applyEdits(text: string, edits: Edit[]): string {
   return edits
+    .filter(
+      ({ start, end }, index) =>
+        start === end || edits.findIndex((edit) => edit.start === start && edit.end === end) === index,
+    )
     .toSorted((a, b) => b.start - a.start || b.end - a.end)
     .reduce((edited, edit) => insert(splice(edited, edit, ""), edit.start, edit.text), text);
 }
 
-/** `from` is quoted. */
+/** `from` is quoted, and `names` are as in the braces. They join an import from that module, if there is one. */
 export function addImport(module: SourceModule, names: string[], from: string): Edit[] {
   const { program, text } = module;
   const imports = program.body.filter((node) => node.type === "ImportDeclaration");
   const have = imports.flatMap(({ specifiers }) => specifiers.map(({ local }) => local.name));
-  const missing = names.filter((name) => !have.includes(name));
+  const missing = names.filter((name) => !have.includes(name.split(" ").at(-1) ?? name));
   if (missing.length === 0) return [];
-  const line = inStyleOf(program, text)(`import { ${missing.join(", ")} } from ${from};`);
+  const last = imports
+    .filter(({ source, importKind }) => JSON.stringify(source.value) === from && importKind !== "type")
+    .flatMap(({ specifiers }) => specifiers)
+    .findLast(({ type }) => type === "ImportSpecifier");
+  if (last) {
+    const { start, end } = spanOf(last);
+    const separator = startsLine(text, start) ? `,\n${indentAt(text, start)}` : ", ";
+    return [{ start: end, end, text: separator + missing.join(separator) }];
+  }
+  const line = module.styled(`import { ${missing.join(", ")} } from ${from};`);
   const firstCode = program.body.find(({ type }) => type !== "ImportDeclaration");
   const offset = endOfHead(module, firstCode ? spanOf(firstCode).start : text.length);
   return [{ start: offset, end: offset, text: offset === 0 ? `${line}\n\n` : `\n${line}` }];
@@ -70,46 +83,67 @@ export function addLineAfter(module: SourceModule, node: Node, lines: string): E
   return { start: offset, end: offset, text: `\n${lines}` };
 }
 
-/** Removes the imports and plain constants that only replaced code used, since a strict compiler refuses them. */
-export function removeOrphans(before: SourceModule, after: SourceModule): Edit[] {
-  const wasUsed = new Set(
-    removable(before)
-      .filter((declaration) => before.referencesTo(declaration).length > 0)
-      .map(localName),
-  );
-  const orphans = removable(after).filter(
-    (declaration) => wasUsed.has(localName(declaration)) && after.referencesTo(declaration).length === 0,
-  );
-  return [...Map.groupBy(orphans, (declaration) => after.parentOf(declaration) as Node)].flatMap(
-    ([statement, gone]) =>
-      statement.type === "ImportDeclaration" && gone.length < statement.specifiers.length
-        ? removeSpecifiers(statement, gone)
-        : [remove(after, statement)],
-  );
-}
-
-function removable({ nodes, program }: SourceModule): Node[] {
-  const exported = program.body.flatMap((node) => ("declaration" in node && node.declaration) || []);
-  return nodes.flatMap((node): Node[] => {
-    if (node.type === "ImportSpecifier") return [node];
-    if (node.type !== "VariableDeclaration" || node.declarations.length > 1 || exported.includes(node))
-      return [];
-    return node.declarations.filter(({ init }) => /^(String|Numeric)Literal$/.test(init?.type ?? ""));
+/**
+ * Removes what only replaced code used, since a strict compiler refuses it: imports, plain constants, and
+ * constants that held one of `bindings`.
+ */
+export function removeOrphans(before: SourceModule, after: SourceModule, bindings: string[]): Edit[] {
+  const wasUsed = new Set(removable(before, bindings).flatMap(({ name, isUsed }) => (isUsed ? name : [])));
+  const orphans = removable(after, bindings).filter(({ name, isUsed }) => wasUsed.has(name) && !isUsed);
+  return [...Map.groupBy(orphans, ({ statement }) => statement)].flatMap(([statement, group]) => {
+    const gone = group.map(({ item }) => item);
+    const list = group[0]?.list ?? [];
+    return gone.length < list.length ? removeItems(list, gone) : [remove(after, statement)];
   });
 }
 
-function localName(node: Node): string | undefined {
-  return nameOf(node.type === "ImportSpecifier" ? node.local : "id" in node ? (node.id as Node) : undefined);
+interface Removable {
+  name: string;
+  isUsed: boolean;
+  statement: Node;
+  /** What declares the name, among all that the statement declares. */
+  item: Node;
+  list: Node[];
 }
 
-/** Each goes with the comma after it, or at the end of the list with the comma before it. */
-function removeSpecifiers({ specifiers }: ImportDeclaration, gone: Node[]): Edit[] {
-  const named = specifiers.filter(({ type }) => type === "ImportSpecifier");
-  const lastKept = named.findLastIndex((specifier) => !gone.includes(specifier));
-  return named.flatMap((specifier, index) => {
-    if (!gone.includes(specifier)) return [];
-    const [previous, next] = [named[index - 1], named[index + 1]];
-    const { start, end } = spanOf(specifier);
+function removable(module: SourceModule, bindings: string[]): Removable[] {
+  return module.nodes.flatMap((statement): Removable[] => {
+    const entry = (declaration: Node, id: Node, item: Node, list: Node[]): Removable => {
+      const name = nameOf(id) ?? "";
+      const isUsed = module.referencesTo(declaration).some((reference) => reference.name === name);
+      return { name, isUsed, statement, item, list };
+    };
+    if (statement.type === "ImportDeclaration") {
+      const { specifiers } = statement;
+      return specifiers.flatMap((each) =>
+        each.type === "ImportSpecifier" ? entry(each, each.local, each, specifiers) : [],
+      );
+    }
+    if (statement.type !== "VariableDeclaration" || module.isExported(statement)) return [];
+    const [declaration, another] = statement.declarations;
+    if (!declaration?.init || another) return [];
+    const { id } = declaration;
+    if (id.type === "ObjectPattern") {
+      return id.properties.flatMap((each) =>
+        each.type === "ObjectProperty" && bindings.includes(nameOf(each.key) ?? "")
+          ? entry(declaration, each.value, each, id.properties)
+          : [],
+      );
+    }
+    const value = module.withoutCasts(declaration.init);
+    const isPlain = /^(String|Numeric)Literal$/.test(value.type) || bindings.includes(keyOf(value) ?? "");
+    return isPlain ? [entry(declaration, id, declaration, [declaration])] : [];
+  });
+}
+
+/** Each goes with the comma after it, or at the end of the braces with the comma before it. */
+function removeItems(list: Node[], gone: Node[]): Edit[] {
+  const braced = list.filter(({ type }) => type !== "ImportDefaultSpecifier");
+  const lastKept = braced.findLastIndex((item) => !gone.includes(item));
+  return braced.flatMap((item, index) => {
+    if (!gone.includes(item)) return [];
+    const [previous, next] = [braced[index - 1], braced[index + 1]];
+    const { start, end } = spanOf(item);
     if (index < lastKept && next) return [{ start, end: spanOf(next).start, text: "" }];
     return [{ start: previous ? spanOf(previous).end : start, end, text: "" }];
   });

@@ -27,12 +27,14 @@ export function connectEntry(
     classFile !== entryFile && exportLine([fleetClass.class_name], sources.specifier(entryFile, classFile)),
     isFirstFleet && exportLine([COORDINATOR.class_name + alias], '"cf-fleetctl/worker"'),
   ].filter((line) => line !== false);
-  if (lines.length > 0) sources.append(entryFile, `\n\n${lines.map(sources.styleOf(entryFile)).join("\n")}`);
+  if (lines.length > 0)
+    sources.append(entryFile, `\n\n${lines.map((line) => sources.get(entryFile).styled(line)).join("\n")}`);
 }
 
 function addAdminRoute(draft: Draft, sources: Sources, file: string, fleet: string, from: string): void {
-  const { program, text } = sources.get(file);
-  const styled = sources.styleOf(file);
+  const entry = sources.get(file);
+  const { program, text } = entry;
+  const styled = (code: string): string => entry.styled(code);
   const place = findRoutePlace(program, text, fleet);
   if (!place) {
     draft.manualSteps.push(

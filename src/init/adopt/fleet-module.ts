@@ -2,8 +2,8 @@
 import path from "node:path";
 import { indentUnit } from "../../project/edit/text.ts";
 import { createsFleet, DEFAULT_COORDINATOR, stringOption } from "../../project/source/fleet-calls.ts";
-import type { SourceModule } from "../../project/source/module.ts";
-import { inStyleOf, isTypeScript, memberOf, nameOf, nodesIn } from "../../project/source/syntax.ts";
+import { keyOf, type SourceModule } from "../../project/source/module.ts";
+import { isTypeScript, memberOf, nameOf, nodesIn } from "../../project/source/syntax.ts";
 import { DAY, formatDuration } from "../../protocol/duration.ts";
 import { formatSetting, SETTING_KEYS, SETTINGS, type SettingKey } from "../../protocol/settings.ts";
 import { importsWithExtensions, specifier } from "../code/entry.ts";
@@ -14,6 +14,7 @@ import { commonOrVar } from "./applications.ts";
 import type { Mode } from "./routing.ts";
 import type { Sources } from "./sources.ts";
 import type { Subject } from "./subject.ts";
+import { SINGLETON, type Target, targetOf } from "./targets.ts";
 
 /** The highest that the setting takes. A `Container` has no limit. */
 const MOST_CONNECTIONS = 10_000;
@@ -46,7 +47,7 @@ export function writeFleets(
   draft: Draft,
   sources: Sources,
   subject: Subject,
-  modes: Mode[],
+  modes: (Mode | undefined)[],
   sleepAfter: number,
 ): FleetModule {
   const { className, entryFile, classFile, fleetClass } = subject;
@@ -81,9 +82,26 @@ export function writeFleets(
   else {
     const classImport = `import type { ${fleetClass.class_name} } from ${specifier(file, classFile, importsWithExtensions(model))};`;
     const imports = ['import { createFleet } from "cf-fleetctl/worker";', ...(isTyped ? [classImport] : [])];
-    draft.changes.create(file, `${imports.map(sources.styleOf(entryFile)).join("\n")}${declarations}\n`);
+    draft.changes.create(file, `${imports.map((line) => model.styled(line)).join("\n")}${declarations}\n`);
   }
   return { file, fleets: [...existing, ...added] };
+}
+
+/** The names that the source gives to the `stub` of a shared fleet for this binding. */
+export function sharedNames(sources: Sources, binding: string): Target[] {
+  const shared = sources.all
+    .flatMap((module) => fleetsIn(module, binding))
+    .filter(({ mode }) => mode === "shared");
+  return sources.all.flatMap((module) =>
+    module.nodes.flatMap((node): Target[] => {
+      if (node.type !== "CallExpression" || keyOf(node.callee) !== "stub" || !("object" in node.callee))
+        return [];
+      const fleet = nameOf(node.callee.object);
+      if (!shared.some(({ variable }) => variable === fleet)) return [];
+      const [, name] = node.arguments;
+      return [name ? targetOf(module, name) : { kind: "fixed", name: SINGLETON }];
+    }),
+  );
 }
 
 /** The fleets that a module already exports for this binding. */
@@ -113,10 +131,9 @@ function declaration(
   isTyped: boolean,
   model: SourceModule,
 ): string {
-  const styled = inStyleOf(model.program, model.text);
   const indent = indentUnit(model.text);
   const line = (depth: number, key: string, value: unknown): string =>
-    `${indent.repeat(depth)}${styled(`${key}: ${JSON.stringify(value)},`)}`;
+    `${indent.repeat(depth)}${model.styled(`${key}: ${JSON.stringify(value)},`)}`;
   return [
     `// ${MODES[mode].summary}`,
     `export const ${variable} = createFleet${isTyped ? `<${fleetClass.class_name}>` : ""}({`,
@@ -126,7 +143,7 @@ function declaration(
     `${indent}settings: {`,
     ...Object.entries(settings).map(([key, value]) => line(2, key, value)),
     `${indent}},`,
-    styled("});"),
+    model.styled("});"),
   ].join("\n");
 }
 

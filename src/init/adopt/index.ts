@@ -2,32 +2,43 @@
 //
 // A deployed class cannot change its scheduling policy, and its Durable Objects hold storage and live connections.
 // So the class and its application stay as they are, and the fleet runs a copy of the class.
-import { isTypeScript } from "../../project/source/syntax.ts";
+import { isTypeScript, nameOf } from "../../project/source/syntax.ts";
 import { portablePath } from "../changes.ts";
 import { reachWorkerFirst } from "../code/worker.ts";
 import { addCompatibilityFlags } from "../config/compatibility-flags.ts";
 import type { Draft } from "../draft.ts";
 import { commonOrVar, declareApplication, whyDefaultPolicy } from "./applications.ts";
-import { findClass, findLastingState, memberName, requireContainerClass } from "./container-class.ts";
-import { type ClassCopy, planCopy } from "./copy-class.ts";
-import { addImport, removeOrphans } from "./edits.ts";
+import {
+  type FoundClass,
+  findClass,
+  findLastingState,
+  lineageOf,
+  memberName,
+  PREFIX,
+  requireLineage,
+} from "./container-class.ts";
+import { addCopy, planCopy, STOP_PARAMS } from "./copy-class.ts";
+import { removeOrphans } from "./edits.ts";
 import { connectEntry } from "./entry.ts";
-import { type FleetModule, variableFor, writeFleets } from "./fleet-module.ts";
-import { type Adoption, idleCostOf, notesOn, type RemainingUse } from "./report.ts";
+import { type FleetModule, sharedNames, variableFor, writeFleets } from "./fleet-module.ts";
+import { notesOnCode, notesOnDeploys, notesOnFleets } from "./notes.ts";
+import { portsOf } from "./ports.ts";
+import { type Adoption, idleCostOf, type RemainingUse } from "./report.ts";
 import { chooseRoutes, type Route } from "./routing.ts";
 import type { Sources } from "./sources.ts";
 import { openSubject, type Subject } from "./subject.ts";
-import { findUses } from "./uses.ts";
+import { type Destination, findUses } from "./uses.ts";
+
+const LIBRARY = '"cf-fleetctl/worker"';
 
 export function adopt(draft: Draft, className: string): Adoption {
   const { subject, sources } = openSubject(draft, className);
   const { applications, fleetClass, isAdopted } = subject;
-  // Each edit moves the class, so it is read afresh for each step.
-  const copy = (): ClassCopy => planCopy(requireContainerClass(sources.all, className), className);
-  const { sleepAfter } = copy();
+  const { sleepAfter } = planCopy(requireLineage(sources, className), className);
   const keepsPolicy = whyDefaultPolicy(applications);
 
-  const routes = findRoutes(sources, subject, !isAdopted);
+  const routes = findRoutes(sources, subject);
+  const moved = routes.filter(({ reason }) => reason === undefined);
   const fleetModule = writeFleets(
     draft,
     sources,
@@ -35,66 +46,94 @@ export function adopt(draft: Draft, className: string): Adoption {
     routes.map(({ mode }) => mode),
     sleepAfter,
   );
-  const rewritten = routes.filter(({ reason }) => reason === undefined);
-  rewrite(sources, rewritten, fleetModule);
+  const { fleets } = fleetModule;
+  rewrite(sources, subject, moved, fleetModule);
   if (!isAdopted) {
     // Under the default policy, the application has the instance type.
-    const instance = keepsPolicy ? undefined : instanceField(subject);
-    sources.edit(subject.classFile, () => copy().edits(fleetClass.class_name, instance));
+    copyLineage(sources, subject, keepsPolicy ? undefined : instanceField(subject));
     connectEntry(draft, sources, subject, fleetModule);
   }
+  let defersUpdates = false;
   for (const application of applications) {
-    declareApplication(application, subject, keepsPolicy !== undefined);
+    if (declareApplication(application, subject, keepsPolicy !== undefined)) defersUpdates = true;
     addCompatibilityFlags(application.draft);
     reachWorkerFirst(application.draft);
   }
 
-  const lastingState = findLastingState(requireContainerClass(sources.all, className));
+  // The edits have moved the lines, so what is left is looked for again.
+  const left = findRoutes(sources, subject);
+  const lineage = requireLineage(sources, className);
+  const codeNotes = notesOnCode(
+    lineage,
+    moved.map(({ use }) => use),
+  );
   return {
     class: className,
     fleetClass: fleetClass.class_name,
     schedulingPolicy: keepsPolicy ? "default" : "durable_object",
-    fleets: fleetModule.fleets.map(({ name, mode }) => ({
+    fleets: fleets.map(({ name, mode }) => ({
       name,
       mode,
       idleDollarsPerMonth: idleCostOf(mode, applications),
     })),
-    rewritten: rewritten.length,
-    remaining: findRoutes(sources, subject, false).map((route) =>
-      describe(draft, sources, route, fleetModule),
-    ),
+    rewritten: moved.length,
+    remaining: left.map((route) => describe(draft, sources, route, fleetModule)),
     notes: isAdopted
-      ? []
+      ? codeNotes
       : [
-          ...copy().notes,
-          ...notesOn({ subject, rewritten, keepsPolicy, lastingState, fleets: fleetModule.fleets }),
+          ...planCopy(lineage, className).notes,
+          ...codeNotes,
+          ...notesOnFleets(subject, fleets),
+          ...notesOnDeploys(subject, fleets, { keepsPolicy, defersUpdates }),
         ],
   };
 }
 
-function findRoutes(
-  sources: Sources,
-  { className, fleetClass, applications }: Subject,
-  mayShare: boolean,
-): Route[] {
-  const found =
-    findClass(sources.all, fleetClass.class_name) ?? requireContainerClass(sources.all, className);
-  const adopted = {
-    className,
-    bindings: applications.flatMap(({ bindings }) => bindings),
-    methods: found.node.body.body.flatMap((member) => memberName(member) ?? []),
-  };
-  const uses = sources.all.flatMap((module) => findUses(module, adopted));
-  return chooseRoutes(uses, { lastingState: findLastingState(found), mayShare });
+function findRoutes(sources: Sources, { className, fleetClass, bindings }: Subject): Route[] {
+  const copy = findClass(sources.all, fleetClass.class_name);
+  const lineage = copy ? lineageOf(sources, copy) : requireLineage(sources, className);
+  const methods = lineage.flatMap(({ node }) => node.body.body.flatMap((member) => memberName(member) ?? []));
+  const uses = findUses(sources, { className, bindings, methods, ports: portsOf(lineage) });
+  return chooseRoutes(uses, {
+    lastingState: findLastingState(lineage),
+    sharedNames: copy && sharedNames(sources, fleetClass.name),
+  });
 }
 
-function rewrite(sources: Sources, routes: Route[], fleets: FleetModule): void {
-  for (const [before, inFile] of Map.groupBy(routes, ({ use }) => use.module)) {
+function destinationOf({ mode }: Route, fleets: FleetModule): Destination | undefined {
+  return mode && { fleet: variableFor(fleets, mode), isShared: mode === "shared" };
+}
+
+function rewrite(sources: Sources, { bindings }: Subject, routes: Route[], fleets: FleetModule): void {
+  const edits = routes.flatMap((route) => route.use.edits(destinationOf(route, fleets) as Destination));
+  const variables = fleets.fleets.map(({ variable }) => variable).sort();
+  for (const [before, inFile] of Map.groupBy(edits, ({ module }) => module)) {
     const { file } = before;
-    const variables = [...new Set(inFile.map(({ mode }) => variableFor(fleets, mode)))].sort();
-    sources.edit(file, () => inFile.flatMap(({ use, mode }) => use.edits(variableFor(fleets, mode))));
-    sources.edit(file, (module) => addImport(module, variables, sources.specifier(file, fleets.file)));
-    sources.edit(file, (module) => removeOrphans(before, module));
+    sources.edit(file, () => inFile);
+    if (file !== fleets.file) sources.importUsed(file, variables, sources.specifier(file, fleets.file));
+    sources.edit(file, (module) => removeOrphans(before, module, bindings));
+  }
+}
+
+/** Each edit moves the classes, so they are read afresh for each. Another adoption may have copied a base. */
+function copyLineage(
+  sources: Sources,
+  { className, fleetClass }: Subject,
+  instance: string | undefined,
+): void {
+  const copyOf = ({ node }: FoundClass): string => PREFIX + nameOf(node.id);
+  for (const index of requireLineage(sources, className).keys()) {
+    const lineage = requireLineage(sources, className);
+    const [found, parent] = lineage.slice(index) as [FoundClass, FoundClass?];
+    const name = index === 0 ? fleetClass.class_name : copyOf(found);
+    if (findClass(sources.all, name)) return;
+    const { file } = found.module;
+    const base = parent ? copyOf(parent) : "FleetContainer";
+    const request = { name, base, instance: index === 0 ? instance : undefined, ports: portsOf(lineage) };
+    sources.edit(file, () => [addCopy(found, request)]);
+    sources.importUsed(file, ["FleetContainer", `type StopParams as ${STOP_PARAMS}`], LIBRARY);
+    if (parent && parent.module.file !== file)
+      sources.importUsed(file, [base], sources.specifier(file, parent.module.file));
   }
 }
 
@@ -108,21 +147,15 @@ function instanceField({ applications, fleetClass, classFile }: Subject): string
   return `{ vcpu: ${size.vcpu}, memoryMib: ${size.memoryMib}, diskMb: ${size.diskMb} }`;
 }
 
-function describe(
-  draft: Draft,
-  sources: Sources,
-  { use, mode, reason = "" }: Route,
-  fleets: FleetModule,
-): RemainingUse {
-  const { file } = use.module;
-  const variable = variableFor(fleets, mode);
-  const importLine = sources.styleOf(file)(
-    `import { ${variable} } from ${sources.specifier(file, fleets.file)};`,
-  );
+function describe(draft: Draft, sources: Sources, route: Route, fleets: FleetModule): RemainingUse {
+  const { use, reason = "" } = route;
+  const { module } = use;
+  const to = destinationOf(route, fleets);
+  const from = sources.specifier(module.file, fleets.file);
   return {
-    file: portablePath(draft.project.root, file),
-    line: use.module.lineOf(use.node),
+    file: portablePath(draft.project.root, module.file),
+    line: module.lineOf(use.node),
     reason,
-    code: [importLine, use.code(variable)],
+    code: to ? [module.styled(`import { ${to.fleet} } from ${from};`), use.code(to)] : [],
   };
 }

@@ -1,5 +1,8 @@
 // Which classes can be adopted, and the names and files that one adoption works with.
+import { readFileSync } from "node:fs";
 import path from "node:path";
+import { displayPath } from "../../project/locate.ts";
+import { nameOf } from "../../project/source/syntax.ts";
 import { FleetError, quote } from "../../protocol/errors.ts";
 import { nearMatches } from "../../protocol/words.ts";
 import { findFleet } from "../code/find-fleet.ts";
@@ -12,22 +15,22 @@ import {
   type ObjectBinding,
   upperSnakeCase,
 } from "../names.ts";
-import { type Application, containerClasses, findApplications } from "./applications.ts";
+import { type Application, bindsTo, containerClasses, findApplications } from "./applications.ts";
 import {
   ADD_BESIDE,
   extendsFleetContainer,
   findClass,
+  PREFIX,
   refusal,
-  requireContainerClass,
+  requireLineage,
 } from "./container-class.ts";
-import { Sources } from "./sources.ts";
-
-/** Goes before a class's name, to name its copy. */
-const PREFIX = "Autoscaled";
+import { MANUAL_PAGE, Sources } from "./sources.ts";
 
 export interface Subject {
   className: string;
   applications: Application[];
+  /** The adopted class's, in any environment. */
+  bindings: string[];
   classFile: string;
   entryFile: string;
   fleetClass: ObjectBinding;
@@ -50,19 +53,25 @@ export function openSubject(draft: Draft, className: string): { subject: Subject
   const sources = new Sources(draft);
   const entryFile = requireEntry(sources, className, applications);
   const own = findClass(sources.all, className);
-  if (own && extendsFleetContainer(own))
+  if (own && extendsFleetContainer(sources, own))
     throw refusal(className, "It is a fleet's class already.", "`fleetctl stats` shows its fleet.");
-  const classFile = requireContainerClass(sources.all, className).module.file;
+  const bindings = [...new Set(applications.flatMap((application) => application.bindings))];
+  checkBindings(draft, className, bindings);
+  checkReadable(sources, className, bindings);
+  const lineage = requireLineage(sources, className);
+  const classFile = lineage[0].module.file;
 
   const words = sources.words();
   const class_name = PREFIX + className;
-  const copy = findClass(sources.all, class_name);
-  if (copy ? !extendsFleetContainer(copy) : words.has(class_name))
-    throw refusal(
-      className,
-      `The fleet's class would be ${class_name}, and that name is taken.`,
-      "Free that name, and run this again.",
-    );
+  for (const name of [class_name, ...lineage.slice(1).map(({ node }) => PREFIX + nameOf(node.id))]) {
+    const copy = findClass(sources.all, name);
+    if (copy ? !extendsFleetContainer(sources, copy) : words.has(name))
+      throw refusal(
+        className,
+        `Its copy needs the name ${name}, which is taken.`,
+        "Free that name, and run this again.",
+      );
+  }
   const existing = findFleet(applications[0]?.draft ?? draft);
   const taken = draft.allScopes.flatMap((scope) => bindingNames(draft, scope));
   const fleetClass = existing?.fleets.find((fleet) => fleet.class_name === class_name) ?? {
@@ -70,11 +79,39 @@ export function openSubject(draft: Draft, className: string): { subject: Subject
     class_name,
   };
   const coordinator = existing?.coordinator ?? chooseNames(draft, words).coordinator;
-  const state = { isFirstFleet: existing === undefined, isAdopted: copy !== undefined };
+  const state = {
+    isFirstFleet: existing === undefined,
+    isAdopted: findClass(sources.all, class_name) !== undefined,
+  };
   return {
     sources,
-    subject: { className, applications, classFile, entryFile, fleetClass, coordinator, ...state },
+    subject: { className, applications, bindings, classFile, entryFile, fleetClass, coordinator, ...state },
   };
+}
+
+/** The code is the same in every environment, so a binding must lead to this class in all of them. */
+function checkBindings(root: Draft, className: string, bindings: string[]): void {
+  for (const env of [undefined, ...Object.keys(root.config.env ?? {})]) {
+    const draft = root.inEnvironment(env);
+    const other = draft.scope.durable_objects?.bindings?.find(
+      (binding) => bindings.includes(binding.name) && !bindsTo(draft, binding, className),
+    );
+    if (!other) continue;
+    const where = env === undefined ? "At the top of the config" : `In the environment ${env}`;
+    const target = other.class_name + (other.script_name ? ` of the Worker ${other.script_name}` : "");
+    throw refusal(className, `${where}, its binding ${other.name} leads to ${target}.`, ADD_BESIDE);
+  }
+}
+
+/** A use in a file that init cannot parse would be neither rewritten nor listed. */
+function checkReadable({ unreadable }: Sources, className: string, bindings: string[]): void {
+  for (const file of unreadable) {
+    const words = readFileSync(file, "latin1").split(/[^\w$]+/);
+    const word = [className, ...bindings].find((each) => words.includes(each));
+    if (word === undefined) continue;
+    const reason = `${displayPath(file)} mentions ${word}, and init cannot parse it.`;
+    throw refusal(className, reason, "Check that it is UTF-8 and has no syntax error, and run this again.");
+  }
 }
 
 function requireEntry(sources: Sources, className: string, applications: Application[]): string {
@@ -90,7 +127,7 @@ function requireEntry(sources: Sources, className: string, applications: Applica
   throw refusal(
     className,
     `The Worker's entry, ${main ?? "which the config does not name"}, is not source code that init can read.`,
-    "If a build makes that file, docs/migrating.md says how to adopt the class by hand.",
+    `If a build makes that file, adopt the class by hand, as ${MANUAL_PAGE} shows.`,
   );
 }
 

@@ -1,268 +1,249 @@
-// Finds each place where the Worker's code takes a stub of the adopted class, and what it does with the stub.
+// Finds each place where the Worker's code takes a stub of the adopted class, and how to take the fleet's instead.
 import type { CallExpression, Node } from "@babel/types";
 import { keyOf, type SourceModule } from "../../project/source/module.ts";
 import { nameOf, spanOf } from "../../project/source/syntax.ts";
-import { CONTAINERS_PACKAGE } from "./container-class.ts";
-import { startsPlainly } from "./copy-class.ts";
+import { type BindingRead, findLookalike, findReads } from "./bindings.ts";
+import { type Adopted, checkFlow, inModule, type ModuleEdit } from "./calls.ts";
+import { helperOf } from "./container-class.ts";
 import { type Edit, replace, rewrap } from "./edits.ts";
+import { Flow } from "./flow.ts";
+import { usesPortHeader } from "./ports.ts";
+import type { Site, Sources } from "./sources.ts";
+import { ANY_NAME, isString, SINGLETON, type Target, targetOf } from "./targets.ts";
 
-/** The name that `getContainer` uses when it is given none. */
-export const SINGLETON = "cf-singleton-container";
-const PORT_HEADER = "cf-container-target-port";
-/** What `fleet.stub` has besides the class's own methods. */
-const STUB_METHODS = [
-  "fetch",
-  "containerFetch",
-  "getState",
-  "renewActivityTimeout",
-  "schedule",
-  "listSchedules",
-  "deleteSchedules",
-];
+export interface Destination {
+  /** The variable of the fleet. */
+  fleet: string;
+  isShared: boolean;
+}
 
-/** Which container a use means. Of a name that is worked out at run time, only the beginning may be known. */
-export type Target =
-  | { kind: "random" }
-  | { kind: "fixed"; name: string }
-  | { kind: "named"; prefix: string }
-  /** A new id, or no container at all. */
-  | { kind: "other" };
-
-export interface Use {
-  module: SourceModule;
-  node: Node;
+export interface Use extends Site {
   target: Target;
-  /** Whether the code stops the container. */
-  stops: boolean;
+  /** Where the stub goes, if the use takes one. */
+  flow: Flow | undefined;
+  /** The names of the methods that are called on the stub. */
+  methods: string[];
   /** Why it cannot be rewritten safely. */
   obstacle: string | undefined;
   /** The expression that takes the fleet's stub. */
-  code(fleet: string): string;
-  edits(fleet: string): Edit[];
+  code(to: Destination): string;
+  edits(to: Destination): ModuleEdit[];
 }
 
-export interface Adopted {
-  className: string;
-  bindings: string[];
-  /** The names of the class's own members. */
-  methods: string[];
+/** A use, before the stub has been followed. */
+interface Origin {
+  node: Node;
+  target: Target;
+  obstacle?: string | undefined;
+  code(to: Destination, isReused: boolean): string;
+  /** Only where a stub is taken. */
+  edits?(to: Destination, isReused: boolean): Edit[];
 }
 
-const ANY_NAME: Target = { kind: "named", prefix: "" };
-
-export function findUses(module: SourceModule, adopted: Adopted): Use[] {
-  const finder = new UseFinder(module, adopted);
-  const uses = module.nodes.flatMap((node) => finder.useAt(node) ?? []);
-  // An id is part of the use that takes its stub.
-  return uses.filter(({ node }) => !finder.ids.has(node));
+export function findUses(sources: Sources, adopted: Adopted): Use[] {
+  const found = sources.all.flatMap((module) =>
+    new OriginFinder(module, adopted)
+      .find()
+      .map((origin) => ({ module, origin, flow: origin.edits && new Flow(sources, module, origin.node) })),
+  );
+  const stubs = new Set(found.flatMap(({ flow }) => [...(flow?.values ?? [])]));
+  const common = sources.all.map((module) => obstacleToAll(module, adopted)).find(Boolean);
+  return found.map(({ module, origin, flow }) => {
+    const { node, target } = origin;
+    const verdict = flow && checkFlow(flow, stubs, adopted, target.kind !== "random");
+    const isReused = flow?.isReused ?? true;
+    return {
+      module,
+      node,
+      target,
+      flow,
+      methods: verdict?.methods ?? [],
+      obstacle: origin.obstacle ?? verdict?.obstacle ?? common,
+      code: (to) => origin.code(to, isReused),
+      edits: (to) => [
+        ...inModule(module, origin.edits?.(to, isReused) ?? []),
+        ...(verdict?.edits(to.fleet) ?? []),
+      ],
+    };
+  });
 }
 
-class UseFinder {
-  /** The bindings in calls of `idFromName` that belong to a use. */
-  readonly ids = new Set<Node>();
+function obstacleToAll(module: SourceModule, { bindings }: Adopted): string | undefined {
+  const header = module.nodes.find((node) => usesPortHeader(module, node));
+  if (header)
+    return `${module.placeOf(header)} chooses a port by a header, which a fleet ignores. Write stub.fetch(request, { port }).`;
+  const lookalike = findLookalike(module, bindings);
+  return (
+    lookalike &&
+    `${module.placeOf(lookalike)} gives another object the binding's name, and a fleet's stub needs the Worker's own env.`
+  );
+}
+
+class OriginFinder {
   readonly #module: SourceModule;
-  readonly #adopted: Adopted;
-  readonly #portObstacle: string | undefined;
+  readonly #reads: BindingRead[];
 
-  constructor(module: SourceModule, adopted: Adopted) {
+  constructor(module: SourceModule, { bindings, className }: Adopted) {
     this.#module = module;
-    this.#adopted = adopted;
-    const loose = module.nodes.find(
-      (node) =>
-        (node.type === "StringLiteral" && node.value.toLowerCase() === PORT_HEADER) ||
-        (this.#helperOf(node) === "switchPort" &&
-          keyOf((module.parentOf(node) as CallExpression).callee) !== "fetch"),
-    );
-    this.#portObstacle =
-      loose &&
-      `${module.placeOf(loose)} chooses a port by a header, which a fleet ignores. Write stub.fetch(request, { port }).`;
+    this.#reads = findReads(module, bindings, className);
   }
 
-  useAt(node: Node): Use | undefined {
+  find(): Origin[] {
+    return this.#reads
+      .flatMap((read) => this.#originAt(read) ?? [])
+      .sort((a, b) => spanOf(a.node).start - spanOf(b.node).start);
+  }
+
+  #originAt(read: BindingRead): Origin | undefined {
     const module = this.#module;
-    const parent = module.parentOf(node);
-    const name = nameOf(node) ?? "";
-    const isDestructured =
-      parent?.type === "ObjectProperty" &&
-      parent.key === node &&
-      module.parentOf(parent)?.type === "ObjectPattern";
-    const isQuoted =
-      node.type === "StringLiteral" && !keyOf(parent) && !/^TS|Property$/.test(parent?.type ?? "");
-    const isExport =
-      keyOf(node) === this.#adopted.className && "object" in node && keyOf(node.object) === "exports";
-    if (isExport || (this.#adopted.bindings.includes(name) && (isDestructured || isQuoted)))
-      return this.#unknown(node, "env");
-    return this.#isBinding(node) ? this.#useOfBinding(node) : undefined;
-  }
-
-  #isBinding(node: Node | null | undefined): node is Node & { object: Node } {
-    return this.#adopted.bindings.includes(keyOf(node) ?? "");
-  }
-
-  #helperOf(node: Node | undefined): string | undefined {
-    const imported = node?.type === "CallExpression" ? this.#module.importOf(node.callee) : undefined;
-    return imported?.from === CONTAINERS_PACKAGE ? imported.name : undefined;
-  }
-
-  #useOfBinding(binding: Node & { object: Node }): Use {
-    const module = this.#module;
-    const env = module.textOf(binding.object);
-    const outer = module.withCasts(binding);
-    const parent = module.parentOf(outer) as Node;
-    if (parent.type === "CallExpression" && parent.arguments[0] === outer) {
-      const helper = this.#helperOf(parent);
-      if (helper === "getContainer") return this.#named(binding, parent, parent.arguments[1]);
-      if (helper === "getRandom" || helper === "loadBalance") return this.#random(binding, parent);
+    const { node, env } = read;
+    const value = module.withCasts(node);
+    const parent = module.parentOf(value) as Node;
+    if (isTest(parent, value))
+      return mention(node, "It only tests for the binding. Delete the test when you remove the old class.");
+    const outer = parent.type === "CallExpression" ? parent : module.callOf(parent);
+    if (env === undefined || outer?.arguments.some(({ type }) => type === "SpreadElement"))
+      return unknown(read);
+    if (parent.type === "CallExpression" && parent.arguments[0] === value) {
+      const helper = helperOf(module, parent);
+      if (helper === "getContainer") return this.#byHelper(env, parent);
+      if (helper === "getRandom" || helper === "loadBalance") return this.#random(env, parent);
     }
     const call = module.callOf(parent);
     const [argument, options] = call?.arguments ?? [];
     const method = keyOf(parent);
-    if (call && argument && !options) {
-      if (method === "getByName") return this.#named(binding, call, argument);
-      if (method === "get") return this.#byId(binding, call, argument);
-    }
-    const isTest = /^(UnaryExpression|IfStatement)$/.test(parent.type);
-    return this.#unknown(binding, env, isTest || method === "newUniqueId" ? { kind: "other" } : ANY_NAME);
+    if (call && this.#makesId(call)) return this.#id(read, call);
+    if (!call || !argument || options) return unknown(read);
+    if (method === "getByName") return this.#named(env, call, argument);
+    return (method === "get" && this.#byId(env, call, argument)) || unknown(read);
   }
 
-  #unknown(node: Node, env: string, target: Target = ANY_NAME): Use {
-    return {
-      module: this.#module,
-      node,
-      target,
-      stops: false,
-      obstacle: "Init cannot follow what this does with the binding.",
-      code: (fleet) => `${fleet}.stub(${env}, name)`,
-      edits: () => [],
-    };
+  /** The method's name, if `node` calls one on the binding. */
+  #methodOf(node: Node | null | undefined): string | undefined {
+    if (node?.type !== "CallExpression" || node.callee.type !== "MemberExpression") return undefined;
+    const object = this.#module.withoutCasts(node.callee.object);
+    return this.#reads.some((read) => read.node === object) ? keyOf(node.callee) : undefined;
   }
 
-  #random(binding: Node & { object: Node }, call: CallExpression): Use {
+  #makesId(node: Node | null | undefined): node is CallExpression {
+    const count = node?.type === "CallExpression" ? node.arguments.length : undefined;
+    return this.#methodOf(node) === (count === 0 ? "newUniqueId" : "idFromName");
+  }
+
+  /** What the code does with an id: the stubs that it takes, and the rest. */
+  #usesOfId(made: Node): { gets: Node[]; others: Node[]; isPrinted: boolean } {
+    const module = this.#module;
+    const holder = module.parentOf(made);
+    const isKept = holder?.type === "VariableDeclarator" && module.constantOf(holder.id) === holder;
+    const references = isKept && !module.isExported(holder) ? module.referencesTo(holder) : [made];
+    const isGet = (node: Node): boolean => this.#methodOf(module.parentOf(node)) === "get";
+    const others = references.filter((node) => !isGet(node));
+    const isPrinted = others.every((node) => {
+      const parent = module.parentOf(node);
+      return parent?.type === "TemplateLiteral" || /^(toString|name)$/.test(keyOf(parent) ?? "");
+    });
+    return { gets: references.filter(isGet), others, isPrinted };
+  }
+
+  /** An id that only serves to take stubs is part of those uses. */
+  #id(read: BindingRead, made: CallExpression): Origin | undefined {
+    const { others, isPrinted } = this.#usesOfId(made);
+    const [name] = made.arguments;
+    if (others.length === 0) return undefined;
+    if (isPrinted)
+      return mention(
+        made,
+        "It makes an id of the old class, which a fleet's containers do not have. Use the name in its place.",
+      );
+    return unknown(read, name ? targetOf(this.#module, name) : { kind: "new" });
+  }
+
+  #random(env: string, call: CallExpression): Origin {
     const module = this.#module;
     const parent = module.parentOf(call);
     const node = parent?.type === "AwaitExpression" ? parent : call;
-    const { calls, obstacle, edits } = this.#callsOn(node, false);
     // Several calls on one stub went to one container, which takes a session.
-    const session = calls === 1 ? "" : ", crypto.randomUUID()";
-    const code = (fleet: string): string => `${fleet}.stub(${module.textOf(binding.object)}${session})`;
+    const code: Origin["code"] = ({ fleet }, isReused) =>
+      `${fleet}.stub(${env}${isReused ? ", crypto.randomUUID()" : ""})`;
+    const { start, end } = spanOf(node);
+    // Without the `await`, `(await getRandom()).fetch()` needs no parentheses.
+    const margin = Number(node.extra?.parenStart === start - 1 && module.text[end] === ")");
     return {
-      module,
       node,
       target: { kind: "random" },
-      stops: false,
-      obstacle: node === call ? "The promise of the stub is not awaited here." : obstacle,
       code,
-      edits: (fleet) => [replace(node, code(fleet)), ...edits],
+      edits: (to, isReused) => [{ start: start - margin, end: end + margin, text: code(to, isReused) }],
     };
   }
 
-  /** `binding.get(id)`, where the id comes from `idFromName`, there or in a constant that serves nothing else. */
-  #byId(binding: Node & { object: Node }, get: CallExpression, id: Node): Use {
+  #byHelper(env: string, call: CallExpression): Origin {
+    const module = this.#module;
+    const [, name] = call.arguments;
+    const singleton = module.styled(`"${SINGLETON}"`);
+    if (name && isString(module, name)) return this.#named(env, call, name);
+    // `getContainer` takes a missing name for the singleton's, where a fleet would refuse the request.
+    if (name) {
+      const isSimple = !/^(Logical|Conditional|Assignment|Sequence|TSAs)Expression$/.test(name.type);
+      return this.#named(env, call, name, isSimple ? "" : "(", `${isSimple ? "" : ")"} ?? ${singleton}`);
+    }
+    const code: Origin["code"] = ({ fleet, isShared }) =>
+      `${fleet}.stub(${env}${isShared ? "" : `, ${singleton}`})`;
+    const edits: Origin["edits"] = (to) => [replace(call, code(to, false))];
+    return { node: call, target: { kind: "fixed", name: SINGLETON }, code, edits };
+  }
+
+  #named(env: string, call: CallExpression, name: Node, before = "", after = ""): Origin {
+    const opening = ({ fleet }: Destination): string => `${fleet}.stub(${env}, ${before}`;
+    return {
+      node: call,
+      target: targetOf(this.#module, name),
+      code: (to) => `${opening(to)}${this.#module.textOf(name)}${after})`,
+      edits: (to) => rewrap(call, name, opening(to), `${after})`),
+    };
+  }
+
+  /** `binding.get(id)`, where the id is made there or in a constant. The name takes the id's place. */
+  #byId(env: string, get: CallExpression, id: Node): Origin | undefined {
     const module = this.#module;
     const constant = module.constantOf(id);
     const made = constant ? constant.init : id;
-    const env = module.textOf(binding.object);
-    if (made?.type !== "CallExpression" || !("object" in made.callee)) return this.#unknown(binding, env);
+    if (!this.#makesId(made)) return undefined;
     const [name] = made.arguments;
-    if (keyOf(made.callee) === "newUniqueId") return this.#unknown(binding, env, { kind: "other" });
-    if (keyOf(made.callee) !== "idFromName" || !name || !this.#isBinding(made.callee.object))
-      return this.#unknown(binding, env);
-    this.ids.add(made.callee.object);
-    const use = this.#named(binding, get, name);
-    if (!constant) return use;
-    const isSole =
-      module.referencesTo(constant).length === 1 &&
-      !("typeAnnotation" in constant.id && constant.id.typeAnnotation);
-    const { edits } = this.#named(binding, get, id);
+    const target: Target = name ? targetOf(module, name) : { kind: "new" };
+    const session = name ? module.textOf(name) : "crypto.randomUUID()";
+    const code: Origin["code"] = ({ fleet }) => `${fleet}.stub(${env}, ${session})`;
+    const { gets, others, isPrinted } = this.#usesOfId(made);
+    const origin = { node: get, target, code };
+    if (!constant && !name) return { ...origin, edits: (to) => [replace(get, code(to, false))] };
+    if (!constant && name) return this.#named(env, get, name);
+    if (others.length > 0 && isPrinted && name && target.kind === "fixed") {
+      const literal = module.textOf(module.resolve(name));
+      return { ...origin, edits: ({ fleet }) => [replace(get, `${fleet}.stub(${env}, ${literal})`)] };
+    }
+    const isFree = others.length === 0 && (name !== undefined || gets.length === 1);
+    const type = module.typeOf(constant as Node);
     return {
-      ...use,
-      obstacle:
-        use.obstacle ?? (isSole ? undefined : `The id ${nameOf(id)} is used for more than this stub.`),
-      edits: (fleet) => [...rewrap(made, name, "", ""), ...edits(fleet)],
-    };
-  }
-
-  #named(binding: Node & { object: Node }, call: CallExpression, name: Node | undefined): Use {
-    const module = this.#module;
-    const parent = module.parentOf(call);
-    const { stops, obstacle, edits } = this.#callsOn(
-      parent?.type === "AwaitExpression" ? parent : call,
-      true,
-    );
-    const opening = (fleet: string): string => `${fleet}.stub(${module.textOf(binding.object)}, `;
-    const code = (fleet: string): string => `${opening(fleet)}${name ? module.textOf(name) : '"singleton"'})`;
-    return {
-      module,
-      node: call,
-      target: name ? targetOf(module.resolve(name)) : { kind: "fixed", name: SINGLETON },
-      stops,
-      obstacle,
-      code,
-      edits: (fleet) => [
-        ...(name ? rewrap(call, name, opening(fleet), ")") : [replace(call, code(fleet))]),
-        ...edits,
+      ...origin,
+      obstacle: isFree ? undefined : `The id ${nameOf(id)} is used for more than this stub.`,
+      edits: ({ fleet }) => [
+        ...(type ? [replace(type, "string")] : []),
+        ...(name ? rewrap(made, name, "", "") : [replace(made, session)]),
+        ...rewrap(get, id, `${fleet}.stub(${env}, `, ")"),
       ],
     };
   }
-
-  /** Checks every call on the stub that `node` gives. */
-  #callsOn(
-    node: Node,
-    isNamed: boolean,
-  ): { calls: number; stops: boolean; obstacle?: string; edits: Edit[] } {
-    const module = this.#module;
-    const holder = module.parentOf(node);
-    const isConstant = holder?.type === "VariableDeclarator" && module.constantOf(holder.id) === holder;
-    const isKept = isConstant && !("typeAnnotation" in holder.id && holder.id.typeAnnotation);
-    const isExported =
-      isConstant && module.parentOf(module.parentOf(holder) as Node)?.type === "ExportNamedDeclaration";
-    const references = isKept && !isExported ? module.referencesTo(holder) : [node];
-    const result = { calls: 0, stops: false, obstacle: this.#portObstacle, edits: [] as Edit[] };
-    for (const reference of references) {
-      const member = module.parentOf(reference) as Node;
-      const method = keyOf(member) ?? "";
-      const call = module.callOf(member);
-      const place = module.placeOf(reference);
-      result.calls += isRepeatable(module, reference, node) ? 2 : 1;
-      if (!call || !("property" in member)) {
-        result.calls += 1;
-        result.obstacle ??= `At ${place} the stub is used for more than a call, which init cannot follow.`;
-      } else if (startsPlainly(method, call.arguments)) {
-        result.edits.push({ start: spanOf(member.property).start, end: spanOf(call).end, text: "start()" });
-      } else if (isNamed && (method === "stop" || method === "destroy") && call.arguments.length === 0) {
-        result.stops = true;
-        result.edits.push(replace(member.property, "stop"));
-      } else if (STUB_METHODS.includes(method) || this.#adopted.methods.includes(method)) {
-        result.edits.push(...this.#withoutSwitchPort(call));
-      } else {
-        const advice = method.startsWith("start")
-          ? "gives start options, which a fleet takes only from the fields of its class."
-          : `calls ${method}, which a fleet's stub does not have in this form.`;
-        result.obstacle ??= `${place} ${advice}`;
-      }
-    }
-    return result;
-  }
-
-  #withoutSwitchPort({ arguments: [first] }: CallExpression): Edit[] {
-    if (first?.type !== "CallExpression" || this.#helperOf(first) !== "switchPort") return [];
-    const [request, port] = first.arguments;
-    return request && port ? rewrap(first, request, "", `, { port: ${this.#module.textOf(port)} }`) : [];
-  }
 }
 
-/** Whether `reference` is in a loop or a function that `origin` is outside of. */
-function isRepeatable(module: SourceModule, reference: Node, origin: Node): boolean {
-  for (let node = module.parentOf(reference); node; node = module.parentOf(node)) {
-    if (spanOf(node).start <= spanOf(origin).start) return false;
-    if (/^(For|While|DoWhile)|Function|Method$/.test(node.type)) return true;
-  }
-  return false;
+function isTest(parent: Node, value: Node): boolean {
+  if (parent.type === "LogicalExpression") return parent.operator === "&&" && parent.left === value;
+  return /^(Unary|Binary)Expression$/.test(parent.type) || ("test" in parent && parent.test === value);
 }
 
-function targetOf(name: Node): Target {
-  if (name.type === "StringLiteral") return { kind: "fixed", name: name.value };
-  if (name.type !== "TemplateLiteral") return ANY_NAME;
-  const prefix = name.quasis[0]?.value.cooked ?? "";
-  return name.expressions.length === 0 ? { kind: "fixed", name: prefix } : { kind: "named", prefix };
+function mention(node: Node, obstacle: string): Origin {
+  return { node, target: { kind: "none" }, obstacle, code: () => "" };
+}
+
+function unknown({ node, env = "env" }: BindingRead, target = ANY_NAME): Origin {
+  const obstacle = "Init cannot follow what this does with the binding.";
+  return { node, target, obstacle, code: ({ fleet }) => `${fleet}.stub(${env}, name)` };
 }

@@ -35,15 +35,16 @@ export function declareObjects(
   draft: Draft,
   { coordinator, fleets }: FleetObjects,
   replaced: string[] = [],
-): void {
+): { defersUpdates: boolean } {
   const { scope, scopePath } = draft;
   const classNames = [...fleets, coordinator].map((binding) => binding.class_name);
   for (const binding of [...fleets, coordinator]) {
     if (!isBound(scope, binding)) draft.set([...scopePath, "durable_objects", "bindings", APPEND], binding);
   }
-  if (!isBound(scope, coordinator)) deferCodeUpdates(draft, [...classNames, ...replaced]);
+  const defersUpdates = !isBound(scope, coordinator) && deferCodeUpdates(draft, [...classNames, ...replaced]);
   declareClasses(draft, classNames);
   declareVersionMetadata(draft);
+  return { defersUpdates };
 }
 
 function isBound(scope: Scope, { name }: ObjectBinding): boolean {
@@ -69,19 +70,20 @@ function declareContainer(draft: Draft, className: string, defaults: Defaults, m
   draft.set([...draft.scopePath, "containers", APPEND], JSON.parse(JSON.stringify(container)));
 }
 
-function deferCodeUpdates(draft: Draft, fleetClasses: string[]): void {
+function deferCodeUpdates(draft: Draft, fleetClasses: string[]): boolean {
   const objects = draft.scope.durable_objects;
-  if (objects?.code_update_strategy) return;
+  if (objects?.code_update_strategy) return false;
   const others = ownClasses(draft).filter((name) => !fleetClasses.includes(name));
   if (others.length === 0) {
     draft.set([...draft.scopePath, "durable_objects", "code_update_strategy"], DEFERRED_UPDATES);
-    return;
+    return true;
   }
   draft.warnings.push(
     "A deploy cuts connections that are still open five minutes later. To allow longer, set " +
       `durable_objects.code_update_strategy to ${JSON.stringify(DEFERRED_UPDATES)}. ` +
       `That would keep ${new Intl.ListFormat("en").format(others)} on old code for as long, so init has left it to you.`,
   );
+  return false;
 }
 
 function declareVersionMetadata(draft: Draft): void {

@@ -2,10 +2,13 @@
 import type { Identifier, Node, Program, VariableDeclarator } from "@babel/types";
 import { lineAt } from "../edit/text.ts";
 import { displayPath } from "../locate.ts";
-import { childrenOf, nameOf, nodesIn, parseModule, spanOf } from "./syntax.ts";
+import { childrenOf, inStyleOf, nameOf, nodesIn, parseModule, spanOf } from "./syntax.ts";
 
 /** These change an expression's type, and not its value. */
 const CASTS = new Set(["TSAsExpression", "TSSatisfiesExpression", "TSNonNullExpression"]);
+
+/** The types of the nodes that are functions. */
+export const FUNCTION = /^(Arrow)?Function(Declaration|Expression)$|Method$/;
 
 export interface Import {
   from: string;
@@ -52,6 +55,36 @@ export class SourceModule {
     return this.#parents.get(node);
   }
 
+  /** The nearest node around this one whose type matches. */
+  enclosing(node: Node, type: RegExp): Node | undefined {
+    const parent = this.parentOf(node);
+    return !parent || type.test(parent.type) ? parent : this.enclosing(parent, type);
+  }
+
+  /** Gives code the quotes and semicolons of this file. */
+  styled(code: string): string {
+    return inStyleOf(this.program, this.text)(code);
+  }
+
+  /** Whether `export` stands before a variable's or a function's declaration. */
+  isExported(declaration: Node): boolean {
+    const statement = declaration.type === "VariableDeclarator" ? this.parentOf(declaration) : declaration;
+    return /^Export/.test(this.parentOf(statement as Node)?.type ?? "");
+  }
+
+  /** The type that is written for a variable, a parameter, a field, a cast or a function's result. */
+  typeOf(node: Node): Node | undefined {
+    if (node.type === "VariableDeclarator") return this.typeOf(node.id);
+    if (node.type === "AssignmentPattern") return this.typeOf(node.left);
+    const type =
+      "returnType" in node ? node.returnType : "typeAnnotation" in node ? node.typeAnnotation : null;
+    return (type?.type === "TSTypeAnnotation" ? type.typeAnnotation : type) ?? undefined;
+  }
+
+  withoutCasts(node: Node): Node {
+    return "expression" in node && CASTS.has(node.type) ? this.withoutCasts(node.expression as Node) : node;
+  }
+
   /** The expression with any casts around it. */
   withCasts(node: Node): Node {
     const parent = this.parentOf(node);
@@ -87,14 +120,14 @@ export class SourceModule {
 
   /** The expression behind casts and constants. */
   resolve(node: Node, depth = 0): Node {
-    const inner = "expression" in node && CASTS.has(node.type) ? (node.expression as Node) : undefined;
-    const next = inner ?? this.constantOf(node)?.init;
-    return next && depth < 20 ? this.resolve(next, depth + 1) : node;
+    const inner = this.withoutCasts(node);
+    const next = this.constantOf(inner)?.init;
+    return next && depth < 20 ? this.resolve(next, depth + 1) : inner;
   }
 
-  /** The import specifier, variable, parameter or class in the nearest scope that has this name. */
-  declarationOf(identifier: Identifier): Node | undefined {
-    for (let scope = this.parentOf(identifier); scope; scope = this.parentOf(scope)) {
+  /** The import specifier, variable, parameter or class that has this name in the nearest scope around `place`. */
+  declarationOf(identifier: Identifier, place: Node = identifier): Node | undefined {
+    for (let scope = this.parentOf(place); scope; scope = this.parentOf(scope)) {
       const found = declarationsIn(scope).find((declaration) =>
         namesOf(declaration).includes(identifier.name),
       );
@@ -106,9 +139,7 @@ export class SourceModule {
   /** Every use of what `declaration` declares. */
   referencesTo(declaration: Node): Identifier[] {
     const names = namesOf(declaration);
-    const own = new Set(
-      declaration.type === "ImportSpecifier" ? childrenOf(declaration) : namedBy(declaration),
-    );
+    const own = new Set<Node>(namedBy(declaration));
     return this.nodes.filter(
       (node): node is Identifier =>
         node.type === "Identifier" &&
@@ -119,8 +150,14 @@ export class SourceModule {
     );
   }
 
+  /** Whether the identifier names a property, or another module's export, and so no variable of this one. */
   #isKey(node: Node): boolean {
     const parent = this.parentOf(node);
+    if (parent?.type === "ImportSpecifier") return true;
+    if (parent?.type === "ExportSpecifier") {
+      const statement = this.parentOf(parent);
+      return parent.local !== node || Boolean(statement && "source" in statement && statement.source);
+    }
     if (!parent || ("computed" in parent && parent.computed)) return false;
     return ("property" in parent && parent.property === node) || ("key" in parent && parent.key === node);
   }
