@@ -117,6 +117,9 @@ export class Connections {
    */
   issued(connection: Connection, key: string, now: number): boolean {
     if (this.#context.record.phase !== "ready" || !this.#tracker.connections.has(connection)) return false;
+    // The app has answered, so a wait for the coordinator is not its silence.
+    connection.isAnswered = true;
+    this.#failures.resetStall(now);
     if (!this.#sticky.has(key)) this.#beginSticky(key, connection.session ?? null, now);
     this.#tracker.join(connection, key);
     return this.#sticky.isUnannounced(key);

@@ -32,6 +32,14 @@ describe("a sticky session", () => {
     expect([count(container), container.openSessions()]).toEqual([0, []]);
   });
 
+  test("waits for the coordinator without its app being taken for slow or hanging", () => {
+    const container = readyContainer({ responseHeaderTimeout: SECOND });
+    issue(container);
+    container.run(10 * SECOND);
+    expect(container.count("cut")).toBe(0);
+    expect(container.report().stalled).toBeUndefined();
+  });
+
   test("does not begin for a client that has left", () => {
     const container = readyContainer();
     const connection = container.admit(undefined, { sticky: [] });

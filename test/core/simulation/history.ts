@@ -26,6 +26,7 @@ const scalable = {
   unresponsiveTimeout: oneOf(10_000, 10_000, 25_000),
   drainTimeout: oneOf(0, 0, 0, 0, 8000),
   maxContainerAge: oneOf(0, 0, 0, 0, 0, 20_000),
+  targetConnectionsPerContainer: oneOf(0, 0, 0, 1, 2),
   sessionOverflow: oneOf(2, 2, 1, 3),
   sessionDrainTimeout: oneOf(0, 6000, 60_000),
 };

@@ -19,7 +19,7 @@ export function prepare(world: World, routingMode: string, size: number, cap: nu
   const set = {
     ...NO_LIMITS,
     ...{ minContainers: size, maxContainers: size + spare, maxConnectionsPerContainer: cap, headroom: 0 },
-    ...{ queueTimeout: "auto", unresponsiveTimeout: 2 * MINUTE },
+    ...{ targetConnectionsPerContainer: 0, queueTimeout: "auto", unresponsiveTimeout: 2 * MINUTE },
   };
   world.coordinator.deployment.maxInstances = undefined;
   world.operate("scale", { set });

@@ -1,6 +1,8 @@
 // What must come true once the faults stop. Each function names what is still wrong, or gives nothing.
+
 import { isDeepStrictEqual } from "node:util";
 import { MINUTE } from "../../../src/protocol/duration.ts";
+import { targetConnections } from "../../../src/protocol/settings.ts";
 import { isInStep } from "../../../src/protocol/staging.ts";
 import { must } from "./invariants.ts";
 import { CALM } from "./network.ts";
@@ -53,7 +55,7 @@ function leak(world: World) {
   const { coordinator, platform } = world;
   const stats = world.stats();
   const { config, target, rollout, containers } = stats;
-  const slots = config.routingMode === "session" ? 1 : config.maxConnectionsPerContainer;
+  const slots = config.routingMode === "session" ? 1 : targetConnections(config);
   const largest = Math.min(config.maxContainers, stats.maxInstances ?? Infinity);
   const isFixed = config.routingMode === "pool" || config.routingMode === "shared";
   const wanted = Math.max(

@@ -1,4 +1,5 @@
 // Which container gets a new session, and which ones get the requests that have none.
+import { targetConnections } from "../../../protocol/settings.ts";
 import { FULL_SHARE } from "../../../protocol/staging.ts";
 import type { Containers } from "../containers/containers.ts";
 import type { TrackedContainer } from "../containers/tracked-container.ts";
@@ -26,9 +27,15 @@ export class Picker {
   }
 
   pick(): TrackedContainer | undefined {
+    const { isExclusive, settings } = this.#context;
+    const [target, cap] = [targetConnections(settings), settings.maxConnectionsPerContainer];
+    const belowTarget = this.#pickBelow(target, isExclusive ? 1 : this.#scaling.sizing.size().minimum);
+    // Once all are at the target, all are worth keeping.
+    return belowTarget ?? (target < cap ? this.#pickBelow(cap, Infinity) : undefined);
+  }
+
+  #pickBelow(cap: number, keep: number): TrackedContainer | undefined {
     const { current, outdated } = this.#containers.indexes;
-    const keep = this.#context.isExclusive ? 1 : this.#scaling.sizing.size().minimum;
-    const cap = this.#context.settings.maxConnectionsPerContainer;
     const { share } = this.#rollout.steps;
     if (share === null) return current.pick(keep, cap) ?? outdated.pick(keep - current.size, cap);
 

@@ -68,7 +68,7 @@ export class Rollout {
   split(target: number): Split | null {
     const { share } = this.steps;
     if (share === null) return null;
-    const { maxContainers, slotsPerContainer } = this.#context;
+    const { maxContainers, targetPerContainer: slotsPerContainer } = this.#context;
     const bounds = { fewest: Number(this.isMoving || target > 0), most: this.isCanaryPhase ? 1 : Infinity };
     const limit = maxContainers + this.surge;
     return splitOf({ share, target, limit, slotsPerContainer, ...bounds }, this.#containers.totals);
