@@ -1,6 +1,7 @@
 // Each package manager for real, on a Worker that it has installed before.
 import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { TOOLS } from "../../src/init/package/versions.ts";
 import {
   addFleet,
   commitAll,
@@ -13,7 +14,6 @@ import {
 } from "./machine.ts";
 
 const WORKER = {
-  "package.json": { name: "shop", private: true, devDependencies: { wrangler: "4.173.1" } },
   "wrangler.jsonc": { name: "shop", main: "index.js", compatibility_date: "2026-06-01" },
   "index.js": 'export default {\n  fetch(request) {\n    return new Response("shop");\n  },\n};\n',
   ".gitignore": "node_modules\n.wrangler\n.yarn\n.pnp.*\n*.tgz\n",
@@ -37,7 +37,10 @@ describe.concurrent("a Worker", () => {
     "of %s gets its fleet, and runs it in a clone by the workflow's commands",
     async (name, manager, files) => {
       const user = machine(name, bins.node, name === "yarn-4" ? bins.berry : bins.usual);
-      const project = folder(name, { ...WORKER, ...files });
+      // Yarn takes the newest that a range allows, so it shares no other.
+      const wrangler = manager === "yarn" ? TOOLS.wrangler.newest : TOOLS.wrangler.oldest;
+      const manifest = { name: "shop", private: true, devDependencies: { wrangler } };
+      const project = folder(name, { ...WORKER, "package.json": manifest, ...files });
       const lockfiles = () => readdirSync(project.root).filter((file) => LOCKFILE.test(file));
       await user.run(project, `${manager} install`);
       const before = lockfiles();
@@ -54,6 +57,9 @@ describe.concurrent("a Worker", () => {
       await user.run(clone, install);
       const silent = name === "yarn-1" ? command.replace("yarn", "yarn --silent") : command;
       await underDev(user, clone, async (url) => expect(await textAt(url)).toBe("shop"), { command: silent });
+      const { stdout } = await user.run(clone, `${silent} doctor --json`).catch((error) => error);
+      // It says this only if its wrangler and the project's are the same.
+      expect(stdout).toContain(`"Wrangler ${wrangler}."`);
     },
   );
 });
@@ -69,6 +75,7 @@ test.concurrent.each(["pnpm", "bun"])(
     );
     expect(report).toMatchObject({ packageManager: manager, installed: true });
     await user.run(project, `${manager} run check`);
+    expect((await user.run(project, `${manager} run test`)).stdout).toMatch(/Tests +1 passed/);
     await underDev(user, project, async (url) =>
       expect(await textAt(url)).toContain("Hello from container-"),
     );

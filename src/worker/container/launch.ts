@@ -12,7 +12,8 @@ export function attached(container: Container | undefined): Container {
   throw new FleetError(
     "invalid_config",
     "The class has no container.",
-    "Name it under `containers` in the wrangler config, in each environment.",
+    "Name it under `containers` in the wrangler config, in each environment. " +
+      "If dev.enable_containers is false there, use `fleetctl dev`, or mockContainers in a test.",
   );
 }
 
