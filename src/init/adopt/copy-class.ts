@@ -63,8 +63,8 @@ export function planCopy(lineage: FoundClass[], className: string): { sleepAfter
     ...portHeadersIn(found),
   ]);
   if (problems.length > 0) {
-    const reason = ["It uses what a fleet's class does not have:", ...new Set(problems)].join("\n  ");
-    throw refusal(className, reason, "Change those lines, and run this again.");
+    const hint = ["Change these lines, and run this again:", ...new Set(problems)].join("\n  ");
+    throw refusal(className, "It uses what a fleet's class does not have.", hint);
   }
   // A field is set after the call of `super`, and so wins over its options.
   const [sleep] = parts.flatMap(({ found, module, sleeps }) => {
@@ -127,7 +127,11 @@ export function addCopy(found: FoundClass, { name, base, instance, ports }: Copy
     .slice(start)
     .replaceAll("\r\n", "\n");
   const comment = `// The fleet's class. Make changes here: ${nameOf(node.id)} stays only until you remove it.`;
-  return addLineAfter(module, node, `\n${comment}\nexport ${copy}`);
+  // A class begins at its decorators, which may stand before its `export`.
+  const hasExport = /\bexport\s+(abstract\s+)?class\s+$/.test(
+    module.text.slice(start, spanOf(node.id as Node).start),
+  );
+  return addLineAfter(module, node, `\n${comment}\n${hasExport ? "" : "export "}${copy}`);
 }
 
 function addField({ module: { text, file }, module, node }: FoundClass, code: string): Edit {

@@ -26,6 +26,8 @@ export function rewrap(outer: Node, inner: Node, before: string, after: string):
 /** Removes a statement or a class member. If it has its lines to itself, they go too, with the comments on it. */
 export function remove({ text }: SourceModule, node: Node): Edit {
   let { start, end } = spanOf(node);
+  // In code without semicolons, one that opens the next line guards that line.
+  end = start + text.slice(start, end).replace(/\s*\n\s*;$/, "").length;
   const rest = /^[ \t]*(\/\/.*)?(\r?\n|$)/.exec(text.slice(end));
   if (!startsLine(text, start) || !rest) return { start, end, text: "" };
   for (const comment of (node.leadingComments ?? []).toReversed()) {

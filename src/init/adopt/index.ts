@@ -2,6 +2,7 @@
 //
 // A deployed class cannot change its scheduling policy, and its Durable Objects hold storage and live connections.
 // So the class and its application stay as they are, and the fleet runs a copy of the class.
+import { displayPath } from "../../project/locate.ts";
 import { isTypeScript, nameOf } from "../../project/source/syntax.ts";
 import { portablePath } from "../changes.ts";
 import { reachWorkerFirst } from "../code/worker.ts";
@@ -155,7 +156,14 @@ function describe(draft: Draft, sources: Sources, route: Route, fleets: FleetMod
   return {
     file: portablePath(draft.project.root, module.file),
     line: module.lineOf(use.node),
-    reason,
+    reason: withLines(reason, displayPath(module.file)),
     code: to ? [module.styled(`import { ${to.fleet} } from ${from};`), use.code(to)] : [],
   };
+}
+
+/** A reason follows its own file's name, so a place in that file needs only its line. */
+function withLines(reason: string, file: string): string {
+  return reason
+    .replaceAll(` ${file}:`, " line ")
+    .replace(`${file}:`, (place, at) => (at === 0 ? "Line " : place));
 }

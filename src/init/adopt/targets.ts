@@ -39,7 +39,7 @@ export function mayMeet(a: Target, b: Target): boolean {
 
 /** Members that give a string on the objects that names usually come from. `param` is Hono's. */
 const GIVES_STRING =
-  /^(pathname|hostname|param|randomUUID|toString|toLowerCase|slice|substring|replace|trim|join)$/;
+  /^(url|path|pathname|hostname|param|randomUUID|toString|toLowerCase|slice|substring|replace|trim|join)$/;
 
 /** False unless the source shows that the expression is never `undefined`. */
 export function isString(module: SourceModule, expression: Node): boolean {

@@ -158,16 +158,26 @@ class OriginFinder {
     return unknown(read, name ? targetOf(this.#module, name) : { kind: "new" });
   }
 
+  /** The code for a name that nothing else has. The module may have a `crypto` of its own. */
+  #newName(): string {
+    const module = this.#module;
+    const isTaken = module.nodes.some(
+      (node) => node.type === "Identifier" && node.name === "crypto" && module.declarationOf(node),
+    );
+    return `${isTaken ? "self." : ""}crypto.randomUUID()`;
+  }
+
   #random(env: string, call: CallExpression): Origin {
     const module = this.#module;
     const parent = module.parentOf(call);
     const node = parent?.type === "AwaitExpression" ? parent : call;
     // Several calls on one stub went to one container, which takes a session.
     const code: Origin["code"] = ({ fleet }, isReused) =>
-      `${fleet}.stub(${env}${isReused ? ", crypto.randomUUID()" : ""})`;
+      `${fleet}.stub(${env}${isReused ? `, ${this.#newName()}` : ""})`;
     const { start, end } = spanOf(node);
     // Without the `await`, `(await getRandom()).fetch()` needs no parentheses.
-    const margin = Number(node.extra?.parenStart === start - 1 && module.text[end] === ")");
+    const isWrapped = node.extra?.parenStart === start - 1 && module.text[end] === ")";
+    const margin = Number(isWrapped && !/\w/.test(module.text[start - 2] ?? ""));
     return {
       node,
       target: { kind: "random" },
@@ -210,7 +220,7 @@ class OriginFinder {
     if (!this.#makesId(made)) return undefined;
     const [name] = made.arguments;
     const target: Target = name ? targetOf(module, name) : { kind: "new" };
-    const session = name ? module.textOf(name) : "crypto.randomUUID()";
+    const session = name ? module.textOf(name) : this.#newName();
     const code: Origin["code"] = ({ fleet }) => `${fleet}.stub(${env}, ${session})`;
     const { gets, others, isPrinted } = this.#usesOfId(made);
     const origin = { node: get, target, code };

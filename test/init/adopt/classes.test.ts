@@ -54,6 +54,14 @@ test("the class that the entry imports wins over a stray one with its name", asy
   expect(project.read("src/api.ts")).toContain("class AutoscaledApi");
 });
 
+test("a decorator stays on the copy", async () => {
+  const project = apiWorker({ "src/api.ts": API.replace("export class", "@traced\nexport class") });
+  await project.adopt();
+  expect(project.read("src/api.ts")).toContain(
+    "\n@traced\nexport class AutoscaledApi extends FleetContainer<Env> {",
+  );
+});
+
 test("says what the copy leaves out", async () => {
   const { notes } = await apiWorker(CLASSES["fields, hooks and methods"].files).adopt();
   expect(notes).toContainEqual(expect.stringMatching(/leaves out onActivityExpired \(.*api.ts:15\)/));
@@ -142,10 +150,9 @@ describe("is refused, and nothing is changed", () => {
   ])("%s", async (_, files, message, config = {}) => {
     const project = apiWorker(files, config);
     const before = project.snapshot();
-    await expect(project.init({ adopt: "Api" })).rejects.toMatchObject({
-      message: expect.stringMatching(message),
-      hint: expect.stringContaining("Nothing was changed."),
-    });
+    const error = await project.init({ adopt: "Api" }).catch((thrown) => thrown);
+    expect(`${error.message} ${error.hint}`).toMatch(message);
+    expect(error.hint).toContain("Nothing was changed.");
     expect(project.snapshot()).toEqual(before);
   });
 

@@ -65,7 +65,7 @@ describe("what cannot be rewritten safely stays, and is listed", () => {
         'return getContainer(env.API, "a").fetch(request);',
       ],
       "",
-      [/calls waitForPort/, /same container as .*index.ts:\d+/],
+      [/calls waitForPort/, /same container as line 8,/],
     ],
     [
       "the singleton, when other code gets the binding",
@@ -142,7 +142,7 @@ describe("what cannot be rewritten safely stays, and is listed", () => {
       {
         file: "src/index.ts",
         line: 9,
-        reason: expect.stringContaining("index.ts:9 starts the container with options"),
+        reason: expect.stringContaining("Line 9 starts the container with options"),
         code: ['import { apiFleet } from "./fleet";', 'apiFleet.stub(env, "job-" + name)'],
       },
     ]);

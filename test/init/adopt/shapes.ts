@@ -9,7 +9,7 @@ interface Shape {
   /** The modes of the fleets. */
   modes: string[];
   /** What follows the handler, before and after. */
-  helper?: [string, string];
+  helper?: string[];
 }
 
 export const SHAPES: Record<string, Shape> = {
@@ -22,6 +22,28 @@ export const SHAPES: Record<string, Shape> = {
     before: ["return (await loadBalance(env.API)).fetch(request);"],
     after: ["return apiFleet.stub(env).fetch(request);"],
     modes: ["autoscale"],
+  },
+  "parentheses that touch a keyword": {
+    before: ["return(await getRandom(env.API)).fetch(request);"],
+    after: ["return(apiFleet.stub(env)).fetch(request);"],
+    modes: ["autoscale"],
+  },
+  "a constant before a line that opens with a semicolon": {
+    before: [
+      "let stub = await getRandom(env.API, 2)",
+      "const count = 3",
+      ";[1].map(String)",
+      "stub = await getRandom(env.API, count)",
+      SEND,
+    ],
+    after: ["let stub = apiFleet.stub(env)", ";[1].map(String)", "stub = apiFleet.stub(env)", SEND],
+    modes: ["autoscale"],
+  },
+  "a new id, in a module with a crypto of its own": {
+    before: ["return env.API.get(env.API.newUniqueId()).fetch(crypto.sign(request));"],
+    after: ["return apiFleet.stub(env, self.crypto.randomUUID()).fetch(crypto.sign(request));"],
+    helper: Array(2).fill("const crypto = { sign: (request: Request) => request };"),
+    modes: ["session"],
   },
   "two calls on a random stub, which stay in one container": {
     before: ["const stub = await getRandom(env.API);", "await stub.startAndWaitForPorts();", SEND],
