@@ -2,6 +2,7 @@
 import { expect, test, vi } from "vitest";
 import { FleetError } from "../../src/protocol/errors.ts";
 import { containerOf, startStandIn, statsWith } from "../../test/client/stand-in.ts";
+import { traffic } from "../../test/core/gate/readings.ts";
 import { KEYS, openTerminal } from "./terminal.ts";
 
 const ERASE_SCROLLBACK = "\x1b[3J";
@@ -118,11 +119,38 @@ test("every change asks first, and is made to the container that was asked about
   expect(scale.mock.calls).toEqual([[{ set: { minContainers: 5 } }]]);
 });
 
+test("a step shows both sides, and a promotion names the step that was asked about", async () => {
+  const { fleet, terminal } = await open();
+  await terminal.press("a", "No rollout is under way.");
+  const side = (good, bad) => ({ containers: 1, crashes: 0, traffic: traffic(good, bad) });
+  const reports = [{ new: side(8, 2), old: side(90, 0) }];
+  const staging = { version: "beef", state: "running", steps: [10, 50, 100], step: 1, share: 10, reports };
+  const rollout = { phase: "rolling", from: "0a1b2c3d", to: "beef", updated: 1, outdated: 2, reason: "" };
+  const steer = vi.fn(() => ({ changed: true, rollout, staging }));
+  fleet.methods.rollout = steer;
+  fleet.show(statsWith(containers(3), { rollout, staging }));
+  await terminal.shows(/new 20% errors in 10, .* old 0% errors in 90/);
+
+  await terminal.press("P", "Promote beef from 10% to 50% of new sessions?");
+  fleet.show(
+    statsWith(containers(3), { rollout, staging: { ...staging, state: "paused", step: 2, share: 50 } }),
+  );
+  await terminal.shows("Step 2 (50%)");
+  await terminal.press("y", "Promoted.");
+  await terminal.press("py", "Resumed.");
+  await terminal.press("ay", "Aborted.");
+  expect(steer.mock.calls.flat()).toEqual([
+    { action: "promote", version: "beef", step: 1 },
+    { action: "resume", version: "beef" },
+    { action: "abort", version: "beef" },
+  ]);
+});
+
 test("--read-only offers no change and makes none, and SIGTERM restores the terminal", async () => {
   const { terminal } = await open(undefined, undefined, ["--read-only"]);
   expect(terminal.lines()[23]).toMatch(/read-only$/);
   expect(terminal.lines()[23]).not.toContain("drain");
-  for (const key of "du+-w") {
+  for (const key of "du+-wpPa") {
     await terminal.press(key, "This dashboard is read-only.");
     await terminal.press("g", "q quit");
   }

@@ -4,7 +4,6 @@ import { formatDuration, formatElapsed } from "../protocol/duration.ts";
 import { isInStep, type Side, type StagingStats, type StepReport } from "../protocol/staging.ts";
 import type { FleetStats, RolloutStats } from "../protocol/stats.ts";
 import { latencyPercentile } from "../protocol/traffic.ts";
-import { plural } from "../protocol/words.ts";
 import { type Column, type Fact, factList, table } from "./table.ts";
 import { plain } from "./text.ts";
 
@@ -31,8 +30,8 @@ export function describeSides({ reports }: StagingStats): string {
   const report = reports.at(-1) as StepReport;
   const describe = (name: "new" | "old"): string => {
     const side = report[name];
-    const figures = side.traffic.requests > 0 ? `, ${errorRate(side)} errors, p95 ${p95(side)}` : "";
-    return `${name} ${plural(side.traffic.requests, "request")}${figures}`;
+    const { requests } = side.traffic;
+    return `${name} ${requests === 0 ? "no requests" : `${errorRate(side)} errors in ${requests}, p95 ${p95(side)}`}`;
   };
   return `${describe("new")} · ${describe("old")}`;
 }
@@ -58,7 +57,7 @@ function stepsTable(reports: StepReport[], style: ChalkInstance): string[] {
   return table(columns, rows, style);
 }
 
-function stagingFacts(staging: StagingStats, style: ChalkInstance): Fact[] {
+function stagingFacts(staging: StagingStats, said: string | undefined, style: ChalkInstance): Fact[] {
   const { steps, stepTime, gate, state, reason, version, reports } = staging;
   const each = stepTime === null ? "each until it is promoted" : `${formatDuration(stepTime)} each`;
   const facts: Fact[] = [
@@ -66,7 +65,10 @@ function stagingFacts(staging: StagingStats, style: ChalkInstance): Fact[] {
       "Steps",
       `${steps.join("%, ")}% for version ${plain(version)}, ${each}, ${gate ? "gated" : "not gated"}`,
     ],
-    ["State", (state === "aborted" ? style.red : String)(plain(`${state}: ${reason}`))],
+    [
+      "State",
+      (state === "aborted" ? style.red : String)(plain(reason === said ? state : `${state}: ${reason}`)),
+    ],
   ];
   const unmet = isInStep(staging) ? reports.at(-1)?.checks.filter(({ status }) => status !== "passed") : [];
   for (const { name, measured, wanted } of unmet ?? [])
@@ -78,7 +80,7 @@ function stagingFacts(staging: StagingStats, style: ChalkInstance): Fact[] {
 export function rolloutReport({ rollout, staging, version }: RolloutState, style: ChalkInstance): string {
   const none = `none under way${version === null ? "" : `; the fleet runs version ${plain(version)}`}`;
   const facts: Fact[] = [["Rollout", rollout ? describeRollout(rollout, style) : none]];
-  if (staging) facts.push(...stagingFacts(staging, style));
+  if (staging) facts.push(...stagingFacts(staging, rollout?.reason, style));
   const steps = staging?.reports.length ? ["", ...stepsTable(staging.reports, style)] : [];
   return [...factList(facts, style), ...steps].join("\n");
 }

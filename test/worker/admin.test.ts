@@ -125,6 +125,19 @@ describe("what RPC can reach", () => {
       'probe: path cannot be "http://elsewhere.test".',
       "begins with /",
     ],
+    ["rollout", { action: "skip" }, 'rollout: action cannot be "skip".', "pause, resume, promote or abort"],
+    [
+      "rollout",
+      { action: "promote" },
+      'rollout: the argument cannot be {"action":"promote"}.',
+      "with a step",
+    ],
+    [
+      "planRollout",
+      { deployId: "a", steps: [50, 10, 100], stepTime: null, gate: null },
+      "planRollout: steps cannot be [50,10,100].",
+      "rising whole percentages",
+    ],
     ["events", { after: -5 }, "events: after cannot be -5.", "a whole number"],
   ])("%s refuses %o, and changes nothing", async (method, argument, message, hint) => {
     expect(await call(method, argument)).toMatchObject({

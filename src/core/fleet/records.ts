@@ -41,6 +41,11 @@ export interface RolloutRecord {
   halt: { reason: string; exitCode: number | null } | null;
 }
 
+export interface PlanRecord extends RolloutPlan {
+  /** Set if a deploy cut its rollout short: how that stood, for a rollback to its Worker version. */
+  interrupted?: { workerVersion: string; isPaused: boolean; halt: string | null };
+}
+
 export interface StagingRecord extends RolloutPlan {
   /** Which rollout it belongs to. */
   rollout: { version: string; startedAt: number };
@@ -71,8 +76,8 @@ export interface FleetRecord {
   /** The last Worker version whose containers were described to the fleet. */
   workerVersion: string | null;
   rollout: RolloutRecord | null;
-  /** Steps for deploys that have yet to arrive. */
-  plans: RolloutPlan[];
+  /** Steps for deploys that have yet to arrive, and for those that a rollback could bring back. */
+  plans: PlanRecord[];
   staging: StagingRecord | null;
   /** Containers below this number are to be replaced, whatever their version. */
   replaceBelow: number;

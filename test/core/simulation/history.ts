@@ -90,6 +90,7 @@ const ACTIONS = {
       gate: oneOf(null, { minRequests: 2, timeout: 5000 }, { minRequests: 10, timeout: 30_000 }),
     },
   ],
+  rollBack: [2, {}],
   /** A deploy that makes its plan, and dies before it uploads. */
   planOnly: [1, {}],
   steer: [

@@ -89,6 +89,7 @@ const ACT: { [Name in keyof Arguments]: (world: World, args: Arguments[Name]) =>
   deploy: (world, { image }) => world.deploy(image),
   deployInSteps: (world, { image, steps, stepTime, gate }) =>
     world.deployInSteps(image, { steps: [...steps], stepTime, gate }),
+  rollBack: (world) => world.rollBack(),
   planOnly: (world) =>
     world.operate("planRollout", { deployId: "never arrives", steps: [5, 100], stepTime: null, gate: null }),
   steer: (world, { action, step }) =>

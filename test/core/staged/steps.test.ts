@@ -224,9 +224,28 @@ describe("a plan", () => {
     expect(stagingOf(fleet)).toBeNull();
     fleet.deploy("v3", {}, "worker-3", "ours");
     expect(stagingOf(fleet)).toMatchObject({ version: "v3", state: "starting" });
-    fleet.deploy("v1");
-    fleet.deploy("v3", {}, "worker-3", "ours");
-    fleet.until(() => fleet.stats().rollout === null);
+    steer(fleet, "promote", { step: "all" });
+    for (const next of [() => fleet.deploy("v1"), () => fleet.rollBack(), () => {}]) {
+      fleet.until(() => fleet.stats().rollout === null);
+      next();
+    }
+    expect(fleet.images()).toEqual(["v3", "v3"]);
+  });
+
+  test.each([
+    ["resume", "waiting", 10],
+    ["pause", "paused", 10],
+    ["abort", "aborted", 0],
+  ])("that another deploy cut short after %s is %s again after a rollback", (action, state, share) => {
+    const fleet = startFleet();
+    stage(fleet, "v2", [10, 100]);
+    steer(fleet, action);
+    fleet.deploy("v2", {}, "worker-with-other-code");
+    fleet.deployInSteps("crashing", { steps: [50, 100], stepTime: null, gate: null });
+    fleet.run(10 * SECOND);
+    fleet.rollBack();
+    fleet.run(MINUTE);
+    expect([stagingOf(fleet).state, shareOf(fleet, "v2")]).toEqual([state, share]);
   });
 
   test("outlasts a deploy of Worker code, and gives way to another image at once", () => {

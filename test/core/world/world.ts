@@ -41,6 +41,7 @@ export class World {
   shortestTtl = Infinity;
   /** The image that was deployed last. */
   image: string | null = null;
+  readonly #deploys: [image: string, workerVersion?: string, deployId?: string][] = [];
   readonly #skew: number;
 
   constructor(
@@ -77,10 +78,17 @@ export class World {
   deploy(image: string, vars: SettingsInput = {}, workerVersion?: string, deployId?: string) {
     const { coordinator } = this;
     this.image = image;
+    this.#deploys.push([image, workerVersion, deployId]);
     coordinator.deployment = { ...coordinator.deployment, vars: { ...coordinator.deployment.vars, ...vars } };
     coordinator.restart();
     do coordinator.call((fleet, now) => fleet.deploy(versionOf(image, workerVersion), now, deployId));
     while (coordinator.core === undefined);
+  }
+
+  /** Makes the Worker version before this one live again. */
+  rollBack() {
+    const [image, ...ids] = this.#deploys.at(-2) ?? this.#deploys[0];
+    this.deploy(image, {}, ...ids);
   }
 
   deployInSteps(image: string, plan: Omit<RolloutPlan, "deployId">) {

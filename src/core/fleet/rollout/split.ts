@@ -45,7 +45,8 @@ export interface SplitInput {
 export function splitOf(input: SplitInput, { usedSlots, currentSlots }: Readonly<Totals>): Split {
   const { share, target, limit, slotsPerContainer, fewest, most } = input;
   const free = target * slotsPerContainer - usedSlots;
-  const needed = Math.ceil((currentSlots + Math.max(1, (free * share) / FULL_SHARE)) / slotsPerContainer);
+  const forShare = Math.round((currentSlots + (free * share) / FULL_SHARE) / slotsPerContainer);
+  const needed = Math.max(forShare, Math.floor(currentSlots / slotsPerContainer) + 1);
   const size = Math.max(fewest, Math.min(needed, target, limit - 1, most));
   const rest = target - Math.floor(currentSlots / slotsPerContainer);
   return { new: size, old: Math.max(0, Math.min(rest, limit - size)) };

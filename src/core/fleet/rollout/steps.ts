@@ -10,11 +10,11 @@ import {
 } from "../../../protocol/staging.ts";
 import { addTraffic, noTraffic, type Traffic } from "../../../protocol/traffic.ts";
 import type { FleetContext, RecordSlice } from "../context.ts";
-import type { StagingRecord } from "../records.ts";
+import type { PlanRecord, StagingRecord } from "../records.ts";
 import { compare, type Sides } from "./comparison.ts";
 
 /** Deploys can overlap, and each must find its own plan. */
-const PLANS_KEPT = 5;
+const PLANS_KEPT = 20;
 /** A restart of the coordinator loses the counts of at most this long. */
 const SAVE_INTERVAL = MINUTE / 6;
 const WARM_AFTER = MINUTE;
@@ -91,15 +91,17 @@ export class Steps {
     return this.open as StagingRecord;
   }
 
-  addPlan(plan: RolloutPlan): void {
+  addPlan(plan: PlanRecord): void {
     const others = this.#record.value.plans.filter(({ deployId }) => deployId !== plan.deployId);
     this.#record.save({ plans: [...others, plan].slice(-PLANS_KEPT) });
   }
 
-  /** A plan is used once, so a rollback to its Worker version is not staged. */
-  takePlan(deployId: string | undefined): RolloutPlan | undefined {
+  /** A plan is used once, so a rollback to a version that has passed its steps is not staged. */
+  takePlan(deployId: string | undefined, workerVersion: string | null): PlanRecord | undefined {
     const { plans } = this.#record.value;
-    const plan = plans.find((each) => each.deployId === deployId);
+    const plan = plans.find((each) =>
+      each.interrupted ? each.interrupted.workerVersion === workerVersion : each.deployId === deployId,
+    );
     if (plan) this.#record.save({ plans: plans.filter((each) => each !== plan) });
     return plan;
   }

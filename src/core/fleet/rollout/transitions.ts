@@ -56,7 +56,8 @@ export class Transitions {
   /** The Worker now asks for `version`. If a plan was made for that deploy, the rollout is staged. */
   adopt(version: Version, deployId: string | undefined): void {
     const versions = this.#versions;
-    const plan = this.#steps.takePlan(deployId);
+    const plan = this.#steps.takePlan(deployId, version.workerVersion);
+    if (version.id !== versions.rollout?.next?.id) this.#keepInterrupted();
     const isKnown = version.id === versions.candidate?.id || version.id === versions.stable?.id;
     // A version that has all the traffic is the one to fall back to.
     if (this.hasTakenOver && !isKnown) this.promote(true);
@@ -66,7 +67,10 @@ export class Transitions {
       this.#withdraw(candidate, { reason: `a deploy has replaced it with version ${version.id}` }, false);
     if (plan === undefined || !this.canSplit) return;
     if (versions.rollout?.halt) versions.retry("it was deployed again");
-    if (versions.candidate && !this.hasTakenOver) this.#stage(plan);
+    if (versions.candidate === null || this.hasTakenOver) return;
+    this.#stage(plan);
+    if (plan.interrupted?.halt) this.halt({ reason: plan.interrupted.halt });
+    else if (plan.interrupted?.isPaused) this.pause();
   }
 
   /** Replaces every container. It also tries a halted rollout again, with the steps that it had. */
@@ -153,6 +157,23 @@ export class Transitions {
       `There is nothing to ${verb}: no new version is being rolled out.`,
       hint,
     );
+  }
+
+  /** Without this, a rollback would give all the traffic to a version that had a share, or that had failed. */
+  #keepInterrupted(): void {
+    const { next, startedAt, halt } = this.#versions.rollout ?? {};
+    const { latest, share } = this.#steps;
+    if (!next?.workerVersion || !latest?.deployId || latest.rollout.startedAt !== startedAt) return;
+    if (share === null && !halt) return;
+    const { steps, stepTime, gate, deployId, pausedAt } = latest;
+    const stood = { isPaused: pausedAt !== null, halt: halt?.reason ?? null };
+    this.#steps.addPlan({
+      steps,
+      stepTime,
+      gate,
+      deployId,
+      interrupted: { workerVersion: next.workerVersion, ...stood },
+    });
   }
 
   #stage(plan: RolloutPlan): void {
