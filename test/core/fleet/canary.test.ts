@@ -102,3 +102,17 @@ describe("a deploy needs no canary", () => {
     expect(fleet.events("rollout.started").at(-1).reason).toBe("moving to version v1");
   });
 });
+
+describe("a canary's failed probes do not halt the rollout", () => {
+  test.each([
+    ["if it has missed only three", ["container-3"], "isUnready", 3],
+    ["if it is silent, and so may only be busy", ["container-3"], "isFrozen", 6],
+    ["if an old container fails its probes too", ["container-3", "container-1"], "isUnready", 6],
+  ])("%s", (_, ids, fault, misses) => {
+    const { fleet } = withCanary();
+    for (const id of ids) fleet.process(id)[fault] = true;
+    fleet.until(() => fleet.object("container-3").missedProbes === misses);
+    fleet.run(2 * SECOND);
+    expect(fleet.events("rollout.halted")).toEqual([]);
+  });
+});

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { Dispatch } from "../../../src/core/gateway/dispatch.ts";
+import { coordinatorRetryPause, Dispatch } from "../../../src/core/gateway/dispatch.ts";
 import { Routes } from "../../../src/core/gateway/routes.ts";
 import { SECOND } from "../../../src/protocol/duration.ts";
 import { LIMITS } from "../../../src/protocol/limits.ts";
@@ -38,6 +38,13 @@ test("a request that is refused again and again slows down, and is turned away i
   expect(steps[0]).toMatchObject({ type: "place", pause: 0 });
   expect(steps[10].pause).toBeGreaterThan(0);
   expect(steps[11]).toMatchObject({ type: "reject", rejection: { rejected: "fleet_full" } });
+});
+
+test("a gateway tries an absent coordinator again, for between three and five seconds in all", () => {
+  const pauses = Array.from({ length: 20 }, (_, failed) => coordinatorRetryPause(failed + 1));
+  const total = pauses.slice(0, pauses.indexOf(undefined)).reduce((sum, pause) => sum + pause, 0);
+  expect(total).toBeGreaterThanOrEqual(3 * SECOND);
+  expect(total).toBeLessThanOrEqual(5 * SECOND);
 });
 
 test("a recalled request keeps the time that it has waited", () => {
