@@ -19,6 +19,7 @@ const FOLDERS = {
   gate: [...OPERATE, "core"],
   doctor: [...OPERATE, "local"],
   deploy: [...OPERATE, "core", "gate", "doctor"],
+  delete: [...OPERATE, "operate"],
 };
 
 /** These two count as one, and may import every folder but `worker`. */

@@ -1,9 +1,9 @@
 import { statSync } from "node:fs";
 import path from "node:path";
-import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { type StandIn, startCloudflare } from "./cloudflare/index.ts";
 import { cleanUp } from "./live/clean-up.ts";
-import { Journey, STEPS } from "./live/journey.ts";
+import { Journey, LAST_STEPS, STEPS } from "./live/journey.ts";
 
 let cloudflare: StandIn;
 let journey: Journey;
@@ -11,10 +11,6 @@ let journey: Journey;
 beforeAll(async () => {
   cloudflare = await startCloudflare();
   journey = new Journey({ ...cloudflare, window: "1s" });
-  // The clean-up calls the API from this process.
-  for (const name of ["CLOUDFLARE_API_BASE_URL", "CLOUDFLARE_API_TOKEN", "CLOUDFLARE_ACCOUNT_ID"]) {
-    vi.stubEnv(name, cloudflare.env[name]);
-  }
 });
 
 afterAll(async () => {
@@ -39,6 +35,8 @@ test("rollbacks ask for the same deferred code updates as deploys", () => {
   const asked = cloudflare.workers.get(journey.worker).deployments.map(({ codeUpdates }) => codeUpdates);
   expect(asked).toEqual(Array(8).fill({ mode: "deferred", max_delay: 86_400 }));
 });
+
+for (const [name, step] of Object.entries(LAST_STEPS)) test(name, () => step(journey));
 
 test("the clean-up leaves nothing in the account", async () => {
   expect(cloudflare.registry.images.size).toBe(4);

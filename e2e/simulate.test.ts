@@ -45,6 +45,7 @@ describe("fleetctl simulate", () => {
   test.each([
     [[], "Name one workload"],
     [["--pattern", "spike", "--max-waited", "1"], "goes only with --tune"],
+    [["--pattern", "spike", "--max", "0", "--compare"], "nothing to simulate"],
     [["missing.csv"], "no such file"],
     [["--pattern", "spike", "--min", "30", "--max", "5"], "cannot be above MAX_CONTAINERS"],
     [["--pattern", "spike", "--start-time", "3m"], "START_TIMEOUT"],

@@ -38,6 +38,8 @@ export interface Upload {
 export interface Version extends Upload {
   id: string;
   createdOn: string;
+  /** The client that made it. */
+  source: string;
   bindings: Binding[];
   annotations?: Record<string, string>;
   migrationTag?: string;
@@ -92,7 +94,7 @@ export class Worker {
     return type === "durable_object_namespace" && script_name === this.name;
   }
 
-  addUpload({ metadata, modules }: Upload): Version {
+  addUpload({ metadata, modules }: Upload, source: string): Version {
     const earlier = this.versions[0]?.bindings ?? [];
     // Secrets outlast every deploy, unless another binding takes the name.
     const kept = earlier.filter(
@@ -106,7 +108,10 @@ export class Worker {
           : binding,
       ];
     });
-    return this.addVersion({ metadata, modules, bindings: kept, migrationTag: this.migrationTag }, given);
+    return this.addVersion(
+      { metadata, modules, source, bindings: kept, migrationTag: this.migrationTag },
+      given,
+    );
   }
 
   addVersion(base: Omit<Version, "id" | "createdOn">, changes: Binding[]): Version {

@@ -1,4 +1,4 @@
-// A user's way from `init` to `rollback`, through the built CLI. It runs against an account, or the stand-in.
+// A user's way from `init` to `delete`, through the built CLI. It runs against an account, or the stand-in.
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { cpSync, readdirSync } from "node:fs";
@@ -177,5 +177,16 @@ export const STEPS: Record<string, (journey: Journey) => Promise<void>> = {
   async "doctor finds no error, and no instance that the fleet does not know"(journey) {
     const { json } = await journey.run(["doctor"]);
     assert.equal(json.findings.find(({ check }) => check === "instances").level, "ok");
+  },
+};
+
+/** Nothing can follow these. */
+export const LAST_STEPS: typeof STEPS = {
+  async "delete removes the Worker, its application and the saved token, and lists the images"(journey) {
+    const { json } = await journey.run(["delete", "--yes"]);
+    assert.deepEqual([json.hasWorker, json.applications.length, json.extras], [true, 1, []]);
+    assert(json.left.images.length > 0, "The images are listed.");
+    const after = (await journey.run(["delete", "--dry-run"])).json;
+    assert.deepEqual([after.hasWorker, after.applications, after.savedTarget], [false, [], null]);
   },
 };

@@ -2,7 +2,7 @@
 import { EnvHttpProxyAgent } from "undici";
 import { messageOf } from "../../src/protocol/errors.ts";
 import { cleanUp } from "./clean-up.ts";
-import { Journey, STEPS } from "./journey.ts";
+import { Journey, LAST_STEPS, STEPS } from "./journey.ts";
 import { stagedSteps } from "./staged.ts";
 
 // Tests are sealed off from these, and this run needs them.
@@ -34,7 +34,7 @@ function fail(error: unknown): void {
 
 console.log(`Testing with the Worker ${journey.worker}.`);
 try {
-  for (const [name, step] of Object.entries({ ...STEPS, ...stagedSteps(20) })) {
+  for (const [name, step] of Object.entries({ ...STEPS, ...stagedSteps(20), ...LAST_STEPS })) {
     console.log(`- ${name}`);
     await step(journey);
   }

@@ -128,7 +128,11 @@ test("tail --worker merges in what the real wrangler tail prints, and ends it", 
     logs: [log(["}\n\x1b[2J", { n: 1 }]), log([JSON.stringify({ fleet: "app", ...fleet.events[0] })])],
     exceptions: [{ name: "TypeError", message: "boom", timestamp: 3 }],
   });
-  const project = makeProject({ "wrangler.json": { name: "app", compatibility_date: "2026-12-08" } });
+  const project = makeProject({
+    "wrangler.json": { name: "app", compatibility_date: "2026-12-08", env: { staging: {} } },
+    // It was deployed under another name than the config's.
+    ".fleetctl/wrangler@staging.deployed.json": { version: 1, worker: "renamed", url: fleet.url },
+  });
   onTestFinished(project.remove);
   const env = {
     ...fleet.env,
@@ -136,11 +140,15 @@ test("tail --worker merges in what the real wrangler tail prints, and ends it", 
     CLOUDFLARE_API_TOKEN: TOKEN,
     CLOUDFLARE_ACCOUNT_ID: "acc",
   };
-  const { child, result, mark } = spawnCli(["tail", "--worker", "--since=1m"], { cwd: project.root, env });
+  const { child, result, mark } = spawnCli(["tail", "--worker", "--since=1m", "--env=staging"], {
+    cwd: project.root,
+    env,
+  });
   for await (const line of child) if (line.includes("boom")) child.kill("SIGINT");
 
   const { code, stdout, stderr } = await result;
-  expect([code, stderr]).toEqual([130, expect.stringContaining("The Worker's logs are merged in")]);
+  expect(stderr).toMatch(/^warning: .*cuts their connections.*The Worker's logs are merged in/s);
+  expect(code).toBe(130);
   expect(
     stdout
       .split("\n")
@@ -152,7 +160,7 @@ test("tail --worker merges in what the real wrangler tail prints, and ends it", 
     String.raw`worker.log|-|}\n\u001b[2J {"n":1}`,
     "worker.request|-|GET https://app.test/a 500",
   ]);
-  expect(api.calls).toContain("DELETE /accounts/acc/workers/scripts/app/tails/t1");
+  expect(api.calls).toContain("DELETE /accounts/acc/workers/scripts/renamed/tails/t1");
   await expectNoProcesses(mark);
 });
 

@@ -14,8 +14,13 @@ export const KEYS = {
 };
 
 /** The built CLI in a pseudo-terminal, which ends with the test. `env` names its fleet. */
-export function openTerminal(args: string[], env: Record<string, string>, [columns, rows] = [80, 24]) {
-  const terminal = new Terminal(process.execPath, [LAUNCHER, ...args], { columns, rows, env });
+export function openTerminal(
+  args: string[],
+  env: Record<string, string | undefined>,
+  [columns, rows] = [80, 24],
+  cwd?: string,
+) {
+  const terminal = new Terminal(process.execPath, [LAUNCHER, ...args], { columns, rows, env, cwd });
   onTestFinished(async () => {
     terminal.kill("SIGKILL");
     await terminal.exited;

@@ -1,4 +1,5 @@
 import type { EndpointArgs } from "../target/deployed.ts";
+import type { TargetArgs } from "../target/target.ts";
 import { OPERATION_OPTIONS } from "./operation.ts";
 
 const { url, header, wait, timeout } = OPERATION_OPTIONS;
@@ -6,10 +7,10 @@ const { url, header, wait, timeout } = OPERATION_OPTIONS;
 export const DEPLOYED_OPTIONS = { url, header } as const;
 export const WAIT_OPTIONS = { wait, timeout } as const;
 
-export async function readEndpointFlags(args: {
-  url?: string | undefined;
-  header?: string[] | undefined;
-}): Promise<EndpointArgs> {
-  const { givenUrl, readHeaders } = await import("../target/target.ts");
-  return { url: givenUrl(args), headers: readHeaders(args.header) };
+export async function readEndpointFlags(args: TargetArgs): Promise<EndpointArgs> {
+  const [{ givenUrl }, { readHeaders }] = await Promise.all([
+    import("../target/target.ts"),
+    import("../target/headers.ts"),
+  ]);
+  return { url: givenUrl(args), headers: readHeaders(args) };
 }

@@ -2,6 +2,7 @@ import { DEFAULT_FLEET_HEADER, PROTOCOL_HEADER, PROTOCOL_VERSION } from "../prot
 import { FleetError, fromOutcome, messageOf } from "../protocol/errors.ts";
 import { readHeaderRecord } from "../protocol/headers.ts";
 import { adminUrl, isLoopback } from "./address.ts";
+import { whyBlocked } from "./blocked.ts";
 import { type Answer, Network } from "./network.ts";
 
 export interface ConnectionOptions {
@@ -22,6 +23,7 @@ export class Connection {
   /** The fleet that the Worker chose among several, if none was named. */
   defaultFleet: string | undefined;
   readonly #rpcUrl: URL;
+  readonly #headers: Record<string, string>;
   readonly network: Network;
 
   constructor({ url, token, fleet, headers }: ConnectionOptions) {
@@ -29,7 +31,8 @@ export class Connection {
     this.#rpcUrl.pathname += "/rpc";
     if (fleet !== undefined) this.#rpcUrl.searchParams.set("fleet", fleet);
     this.origin = this.#rpcUrl.origin;
-    this.network = new Network(this.#rpcUrl, checkedHeaders(headers ?? {}, String(token ?? "").trim()));
+    this.#headers = checkedHeaders(headers ?? {}, String(token ?? "").trim());
+    this.network = new Network(this.#rpcUrl, this.#headers);
   }
 
   async post(body: string, signal: AbortSignal): Promise<string> {
@@ -56,9 +59,11 @@ export class Connection {
     });
   }
 
-  #check({ status, headers, body }: Answer): void {
+  #check(answer: Answer): void {
+    const { status, headers, body } = answer;
     const protocol = headers[PROTOCOL_HEADER];
-    if (protocol === undefined) throw this.#notAFleet(status);
+    if (protocol === undefined)
+      throw whyBlocked(this.origin, answer, this.#headers) ?? this.#notAFleet(status);
     if (Number(protocol) !== PROTOCOL_VERSION) {
       throw new FleetError(
         "incompatible",

@@ -15,26 +15,28 @@ type PlatformRollout = NonNullable<FleetReading["platform"]>;
 /** The API allows four calls a second, for everything that a login does. */
 const POLL_INTERVAL = 3 * SECOND;
 
+/** Those of the whole account. */
+export function allApplications(remote: RemoteWorker): Promise<ApplicationListResponse[]> {
+  return remote.list("list container applications", (sdk, options) =>
+    sdk.containers.applications.list({ account_id: remote.account }, options),
+  );
+}
+
 export async function applicationsOf(
   remote: RemoteWorker,
   version: WorkerVersion,
 ): Promise<ApplicationListResponse[]> {
-  const all = await remote.call("list container applications", (sdk, options) =>
-    Array.fromAsync(sdk.containers.applications.list({ account_id: remote.account }, options)),
-  );
-  return all.filter(({ durable_objects }) =>
+  return (await allApplications(remote)).filter(({ durable_objects }) =>
     version.namespaces.includes(durable_objects?.namespace_id ?? ""),
   );
 }
 
 export function runningInstances(remote: RemoteWorker, application: string): Promise<InstanceListResponse[]> {
-  return remote.call("list container instances", (sdk, options) =>
-    Array.fromAsync(
-      sdk.containers.applications.instances.list(
-        application,
-        { account_id: remote.account, state: "active" },
-        options,
-      ),
+  return remote.list("list container instances", (sdk, options) =>
+    sdk.containers.applications.instances.list(
+      application,
+      { account_id: remote.account, state: "active" },
+      options,
     ),
   );
 }
@@ -69,8 +71,8 @@ export async function restoreApplications(
   for (const application of await scheduledApplications(remote, version)) {
     const { id, name } = application;
     const snapshot = snapshots.find((each) => each.id === id);
-    const versions = await remote.call(`list the versions of ${name}`, (sdk, options) =>
-      Array.fromAsync(sdk.containers.applications.versions.list(id, { account_id }, options)),
+    const versions = await remote.list(`list the versions of ${name}`, (sdk, options) =>
+      sdk.containers.applications.versions.list(id, { account_id }, options),
     );
     const configuration = versions.find((each) => each.version === snapshot?.version)?.configuration;
     if (!snapshot || !configuration) {

@@ -29,6 +29,20 @@ export function routesOf({ route, routes }: WranglerConfig): string[] {
   });
 }
 
+export interface CustomDomain {
+  hostname: string;
+  zone_id?: string | undefined;
+  zone_name?: string | undefined;
+}
+
+export function customDomainsOf({ route, routes }: WranglerConfig): CustomDomain[] {
+  return (routes ?? (route ? [route] : [])).flatMap((each) => {
+    if (typeof each === "string" || !each.custom_domain) return [];
+    const { zone_id, zone_name } = each as Omit<CustomDomain, "hostname">;
+    return [{ hostname: each.pattern.toLowerCase(), zone_id, zone_name }];
+  });
+}
+
 /** Whether a deploy of this config gives the Worker an address that can be worked out. */
 export function hasOrigin(config: WranglerConfig): boolean {
   const routes = routesOf(config);

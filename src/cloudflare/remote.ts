@@ -1,5 +1,6 @@
 // A Worker as its Cloudflare account has it.
 import type { Deployment } from "cloudflare/resources/workers/scripts/deployments";
+import type { Script } from "cloudflare/resources/workers/scripts/scripts";
 import { adminUrl } from "../client/address.ts";
 import type { WranglerConfig } from "../project/config.ts";
 import { FleetError } from "../protocol/errors.ts";
@@ -7,6 +8,7 @@ import { Api, type Work } from "./api.ts";
 import { codeUpdateStrategy } from "./code-updates.ts";
 import type { Login } from "./login.ts";
 import { originsIn, routesOf } from "./origins.ts";
+import { type Page, readPages } from "./pages.ts";
 import { NOTE_VAR, type ReleaseNote, readNote } from "./release-note.ts";
 
 /** As far back as the platform can roll. */
@@ -21,11 +23,13 @@ interface Binding {
   text?: string;
   namespace_id?: string;
   script_name?: string;
+  [field: string]: unknown;
 }
 
 export interface WorkerVersion {
   id: string;
   note: ReleaseNote;
+  bindings: Binding[];
   secrets: string[];
   /** Whether a fleet on it can say which version answers. */
   knowsItsVersion: boolean;
@@ -34,6 +38,8 @@ export interface WorkerVersion {
   /** The last Durable Object migration that it has. */
   migrationTag: string | undefined;
   message: string;
+  /** The client that uploaded it, such as `wrangler`, `dash` or `api`. */
+  source: string | undefined;
   /** Whether it is a copy of the version before, with other secrets. */
   isSecretChange: boolean;
 }
@@ -58,7 +64,7 @@ export async function openRemote(
 
 async function onlyAccount(api: Api, signal: AbortSignal): Promise<string> {
   const accounts = await api.call("list your accounts", signal, (sdk, options) =>
-    Array.fromAsync(sdk.accounts.list({}, options)),
+    readPages("list your accounts", sdk.accounts.list({}, options)),
   );
   if (accounts[0] && accounts.length === 1) return accounts[0].id;
   const choices = accounts.map(({ id, name }) => `${name} (${id})`).join(", ");
@@ -93,18 +99,54 @@ export class RemoteWorker {
     return this.#api.call(doing, this.#signal, work);
   }
 
+  /** A whole list, or its first `most` items. */
+  list<Item>(doing: string, work: Work<Page<Item>>, most?: number): Promise<Item[]> {
+    return this.call(doing, (sdk, options) => readPages(doing, work(sdk, options), most));
+  }
+
+  /** As `call`, with nothing for a 404. */
+  find<T>(doing: string, work: Work<T>): Promise<T | undefined> {
+    return this.#api.find(doing, this.#signal, work);
+  }
+
+  /** For what wrangler reads and the SDK has no method for. Nothing for a 404. */
+  async read<T>(doing: string, path: string): Promise<T | undefined> {
+    return (await this.find(doing, (sdk, options) => sdk.get<{ result: T }>(path, options)))?.result;
+  }
+
+  /** The API's path of this Worker, or of something else by that `name`, in one of the account's collections. */
+  path(collection: string, name: string = this.name): string {
+    return `/accounts/${encodeURIComponent(this.account)}/${collection}/${encodeURIComponent(name)}`;
+  }
+
+  /** Nothing if the Worker does not exist, or has no code. */
+  async script(): Promise<Script | undefined> {
+    const path = this.path("workers/services");
+    const service = await this.read<{ default_environment: { script?: Script } }>(`read ${this.name}`, path);
+    return service?.default_environment.script ?? undefined;
+  }
+
+  /** The recent ones, the live one first. */
+  async deployments(): Promise<Deployment[]> {
+    // The SDK's own method looks for the deployments under `items`, and wrangler finds them here.
+    const path = `${this.path("workers/scripts")}/deployments`;
+    const result = await this.read<{ deployments: Deployment[] }>(
+      `read the deployments of ${this.name}`,
+      path,
+    );
+    return (result?.deployments ?? []).toSorted((a, b) => b.created_on.localeCompare(a.created_on));
+  }
+
   /** The version with the most traffic in each recent deployment, the live one first. */
   async history(): Promise<string[]> {
-    const path = `/accounts/${encodeURIComponent(this.account)}/workers/scripts/${encodeURIComponent(this.name)}`;
-    // The SDK's own method looks for the deployments under `items`, and wrangler finds them here.
-    const reply = await this.#find("read the deployments", (sdk, options) =>
-      sdk.get<{ result: { deployments: Deployment[] } }>(`${path}/deployments`, options),
+    return (await this.deployments()).flatMap(
+      ({ versions }) => versions.toSorted((a, b) => b.percentage - a.percentage)[0]?.version_id ?? [],
     );
-    return (reply?.result.deployments ?? [])
-      .toSorted((a, b) => b.created_on.localeCompare(a.created_on))
-      .flatMap(
-        ({ versions }) => versions.toSorted((a, b) => b.percentage - a.percentage)[0]?.version_id ?? [],
-      );
+  }
+
+  async hasVersion(id: string): Promise<boolean> {
+    const path = `${this.path("workers/scripts")}/versions/${encodeURIComponent(id)}`;
+    return (await this.read(`read version ${id}`, path)) !== undefined;
   }
 
   /** Nothing if the Worker was never deployed. */
@@ -125,6 +167,7 @@ export class RemoteWorker {
     return {
       id,
       note: readNote(bindings.find(({ name }) => name === NOTE_VAR)?.text),
+      bindings,
       secrets: bindings.filter(({ type }) => type === "secret_text").map(({ name }) => name),
       knowsItsVersion: bindings.some(({ type }) => type === "version_metadata"),
       namespaces: own.flatMap(
@@ -132,13 +175,14 @@ export class RemoteWorker {
       ),
       migrationTag: resources.script_runtime?.migration_tag,
       message,
+      source: version.metadata?.source,
       isSecretChange: annotations?.["workers/triggered_by"] === "secret" || SECRET_CHANGE.test(message),
     };
   }
 
   /** Copies the newest version with one secret set, as `wrangler versions secret put` does. It deploys nothing. */
   async copyWithSecret(name: string, text: string, message: string): Promise<string> {
-    const path = `/accounts/${encodeURIComponent(this.account)}/workers/workers/${encodeURIComponent(this.name)}`;
+    const path = this.path("workers/workers");
     const body = JSON.stringify({
       env: { [name]: { type: "secret_text", text } },
       annotations: { "workers/message": message },
@@ -151,18 +195,13 @@ export class RemoteWorker {
   }
 
   /** Uploaded versions, deployed or not, the newest first. */
-  versionIds(most: number = REACHABLE_VERSIONS): Promise<string[]> {
-    return this.call("list the versions", async (sdk, options) => {
-      const ids: string[] = [];
-      for await (const { id } of sdk.workers.scripts.versions.list(
-        this.name,
-        { account_id: this.account },
-        options,
-      )) {
-        if (id !== undefined && ids.push(id) === most) break;
-      }
-      return ids;
-    });
+  async versionIds(most: number = REACHABLE_VERSIONS): Promise<string[]> {
+    const versions = await this.list(
+      "list the versions",
+      (sdk, options) => sdk.workers.scripts.versions.list(this.name, { account_id: this.account }, options),
+      most,
+    );
+    return versions.flatMap(({ id }) => id ?? []);
   }
 
   /** Gives a version all the traffic. Without `force`, Cloudflare refuses one whose secrets have since changed. */
@@ -184,7 +223,7 @@ export class RemoteWorker {
   /** Where `adminPath` answers. workers.dev comes first, since no zone's firewall stands in front of that. */
   async origins(adminPath: string): Promise<string[]> {
     const [worker, domains] = await Promise.all([
-      this.#find("read the address", (sdk, options) =>
+      this.find(`read the address of ${this.name}`, (sdk, options) =>
         sdk.workers.beta.workers.get(this.name, { account_id: this.account }, options),
       ),
       this.customDomains(),
@@ -193,14 +232,21 @@ export class RemoteWorker {
     const { enabled, url } = worker.subdomain;
     const workersDev = enabled ? [url ?? `https://${this.name}.${await this.#subdomain()}.workers.dev`] : [];
     const whole = [...workersDev, ...domains].map((address) => `${adminUrl(address).host}/*`);
-    return [...new Set(originsIn([...whole, ...routesOf(this.#config)], adminPath))];
+    // A custom domain that only the config names may still be another Worker's.
+    const routes = routesOf(this.#config).filter((route) => !route.endsWith("(custom domain)"));
+    return [...new Set(originsIn([...whole, ...routes], adminPath))];
   }
 
   async customDomains(): Promise<string[]> {
-    const domains = await this.call("list custom domains", (sdk, options) =>
-      Array.fromAsync(sdk.workers.domains.list({ account_id: this.account, service: this.name }, options)),
-    );
+    const domains = await this.accountDomains({ service: this.name });
     return domains.filter(({ service }) => service === this.name).map(({ hostname }) => hostname);
+  }
+
+  /** The custom domains of every Worker in the account. */
+  accountDomains(filter: { service?: string } = {}): Promise<{ hostname: string; service: string }[]> {
+    return this.list("list custom domains", (sdk, options) =>
+      sdk.workers.domains.list({ account_id: this.account, ...filter }, options),
+    );
   }
 
   async #subdomain(): Promise<string> {
@@ -208,9 +254,5 @@ export class RemoteWorker {
       sdk.workers.subdomains.get({ account_id: this.account }, options),
     );
     return subdomain;
-  }
-
-  #find<T>(doing: string, work: Work<T>): Promise<T | undefined> {
-    return this.#api.find(`${doing} of ${this.name}`, this.#signal, work);
   }
 }

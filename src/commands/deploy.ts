@@ -9,6 +9,7 @@ export const deploy = defineCommand({
   summary: "Deploy with wrangler, and wait until the new containers serve",
   options: {
     "dry-run": { type: "boolean", describe: "Check and build, and upload nothing" },
+    strict: { type: "boolean", describe: "Refuse to override a domain, a secret or changes made elsewhere" },
     "admin-path": { type: "string", requiresArg: true, describe: "The fleet's adminPath, when you move it" },
     ...WAIT_OPTIONS,
     gate: {

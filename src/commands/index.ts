@@ -1,5 +1,6 @@
 import type { Command, CommandGroup } from "../cli/command.ts";
 import { completion } from "./completion.ts";
+import { deleteCommand } from "./delete.ts";
 import { deploy } from "./deploy.ts";
 import { dev } from "./dev.ts";
 import { doctor } from "./doctor.ts";
@@ -25,6 +26,7 @@ export const COMMANDS: (Command | CommandGroup)[] = [
   gate,
   rollout,
   rollback,
+  deleteCommand,
   stats,
   scale,
   drain,

@@ -24,7 +24,10 @@ export const tail = defineCommand({
       requiresArg: true,
       describe: "json is one object a line, as --json is",
     },
-    worker: { type: "boolean", describe: "Merge in the deployed Worker's logs, from `wrangler tail`" },
+    worker: {
+      type: "boolean",
+      describe: "Merge in the deployed Worker's logs, from `wrangler tail`. This may cut connections",
+    },
     container: { ...FILTER, describe: "Only this container's" },
     session: { ...FILTER, describe: "Only this session's" },
     type: { ...FILTER, describe: "Only this type, or half of one: container.exited, container or exited" },
@@ -58,11 +61,10 @@ export const tail = defineCommand({
       signal: context.signal,
     };
     const output = args.format === "json" ? new Output(true) : context.output;
-    await tail(
-      options,
-      await connect(args, context.signal),
-      args.worker ? requireProject(args) : undefined,
-      output,
-    );
+    const target = await connect(args, context.signal);
+    const worker = args.worker ? requireProject(args) : undefined;
+    if (worker && target.kind !== "dev")
+      await (await import("../operate/worker-logs.ts")).warnOfRestart(output, args.yes, context.signal);
+    await tail(options, target, worker, output);
   },
 });

@@ -14,6 +14,7 @@ import { tokenFromEnvironment } from "../target/saved.ts";
 import { type FleetSummary, notReady, summarise } from "../target/summary.ts";
 import { ADMIN_SECRET } from "../target/tokens.ts";
 import type { Reporter } from "../ui/reporter.ts";
+import { type Conflict, listConflicts, settleConflicts } from "./conflicts.ts";
 import { type Plan, type PlanOptions, planLocally, planRemotely } from "./plan.ts";
 import { recover } from "./recovery.ts";
 import { isPaused, planSteps, type StepOptions, stepsError } from "./steps.ts";
@@ -27,6 +28,7 @@ const NEW_VERSION_TIMEOUT = 60 * SECOND;
 type Stage = "check" | "upload" | "answer" | "containers" | "gate";
 
 export interface DeployOptions extends PlanOptions, StepOptions {
+  strict?: boolean | undefined;
   timeout: number;
   gate: GateSettings | undefined;
 }
@@ -44,6 +46,8 @@ export interface DeployReport {
   liveVersion: string | null;
   failedStage: Stage | null;
   rolledBack: boolean;
+  /** What the upload took from others, or may have if it failed, without anybody being asked. */
+  overridden: Conflict[];
   fleets: FleetSummary[] | null;
   gate: Verdict | null;
   /** Each staged rollout as it was last seen. */
@@ -76,6 +80,7 @@ export async function deploy(
     liveVersion: null,
     failedStage: null,
     rolledBack: false,
+    overridden: [],
     fleets: null,
     gate: null,
     staging: [],
@@ -119,6 +124,7 @@ async function runStages(
     await checkRoutes(plan, local.config, adminPath);
   report.previousVersion = report.liveVersion = plan.live?.id ?? null;
   report.url = plan.endpoint?.url ?? null;
+  const consent = await settleConflicts(plan.conflicts, options.strict || local.flags.isStrict, reporter);
   reporter.done(`Checked. Deploying ${plan.remote.name} to the account ${plan.remote.account}.`);
   const migration = local.config.migrations.at(-1)?.tag;
   if (options.gate && plan.live && migration !== undefined && migration !== plan.live.migrationTag) {
@@ -131,8 +137,13 @@ async function runStages(
 
   progress.plan = plan;
   progress.stage = "upload";
-  const run = { args: plan.args, secrets: plan.secrets, account: plan.remote.account, onLine };
-  const { version, targets } = await reporter.stage("Uploading with wrangler", () => upload(run, signal));
+  report.overridden = consent.overridden;
+  const args = [...plan.args, ...consent.args];
+  const run = { ...consent, args, secrets: plan.secrets, account: plan.remote.account, onLine };
+  // A spinner would draw over wrangler's questions.
+  const { version, targets } = await (consent.isInteractive
+    ? upload(run, signal)
+    : reporter.stage("Uploading with wrangler", () => upload(run, signal)));
   report.version = report.liveVersion = version;
   const named = originsIn(targets, adminPath);
   // Wrangler names only the config's addresses, and the account may have others.
@@ -142,6 +153,10 @@ async function runStages(
   saveDeployed(plan, plan.secrets?.[ADMIN_SECRET] ? { token: plan.token } : {});
   if (options.url === undefined) forgetOtherUrl(plan, url);
   reporter.done(`Uploaded version ${version}.`);
+  if (report.overridden.length > 0)
+    reporter.warn(
+      `Overridden without asking: ${listConflicts(report.overridden)}. --strict refuses such a deploy.`,
+    );
   if (!options.wait) return;
 
   progress.stage = "answer";

@@ -3,13 +3,13 @@ import { adminUrl } from "../client/address.ts";
 import { snapshotApplications } from "../cloudflare/applications.ts";
 import { dockerAnswers } from "../cloudflare/docker.ts";
 import { findLogin } from "../cloudflare/login.ts";
-import { hasOrigin, readAdminPath } from "../cloudflare/origins.ts";
+import { hasOrigin, originsIn, readAdminPath, routesOf } from "../cloudflare/origins.ts";
 import { NOTE_VAR, type ReleaseNote } from "../cloudflare/release-note.ts";
 import { openRemote } from "../cloudflare/remote.ts";
 import { checkCompatibility, checkConfig } from "../doctor/config.ts";
 import { checkDockerfiles } from "../doctor/images.ts";
 import { checkLeaks } from "../doctor/leaks.ts";
-import { readConfig, type WranglerConfig } from "../project/config.ts";
+import { checkEnvironment, readConfig, type WranglerConfig } from "../project/config.ts";
 import { wranglerVariable } from "../project/env-files.ts";
 import { maxInstancesVars } from "../project/fleets.ts";
 import { dockerfilesOf } from "../project/images.ts";
@@ -18,11 +18,14 @@ import { type Project, type ProjectArgs, requireProject } from "../project/locat
 import { assetFoldersIn, compatibilityWith } from "../project/overrides.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { SECOND } from "../protocol/duration.ts";
-import { FleetError, quote } from "../protocol/errors.ts";
+import { FleetError } from "../protocol/errors.ts";
 import { type AdminEndpoint, connectAdmin, isRefusal } from "../target/admin-endpoint.ts";
 import { belongsTo, type Deployed, type EndpointArgs, endpointOf, workerNameOf } from "../target/deployed.ts";
+import { checkGivenUrl } from "../target/given-url.ts";
 import { newToken, readTarget, tokenFromEnvironment } from "../target/saved.ts";
 import { ADMIN_SECRET, checkedToken } from "../target/tokens.ts";
+import { checkAccess } from "./access.ts";
+import { type Conflicts, findConflicts } from "./conflicts.ts";
 import { readSecrets, readWranglerArgs, type WranglerArgs } from "./wrangler-args.ts";
 
 /** Generous, because a busy Docker is slow to answer and a deploy cannot build without it. */
@@ -55,6 +58,7 @@ export interface Plan extends Deployed {
   endpoint: AdminEndpoint | undefined;
   /** The admin token once this deploy is live, if this machine has it. */
   token: string | undefined;
+  conflicts: Conflicts;
 }
 
 /** The part that needs no network. */
@@ -120,21 +124,6 @@ export async function planLocally(options: PlanOptions): Promise<LocalPlan> {
   };
 }
 
-/** Refuses an unknown environment, for which wrangler would silently deploy the top level. */
-function checkEnvironment({ env }: Project, config: WranglerConfig): void {
-  const isBuilt = config.configPath !== config.userConfigPath;
-  if (
-    env === undefined ||
-    (isBuilt ? config.targetEnvironment === env : config.definedEnvironments?.includes(env))
-  )
-    return;
-  throw new FleetError(
-    "invalid_config",
-    `The ${isBuilt ? "last build was not for the" : "wrangler config has no"} environment ${quote(env)}.`,
-    isBuilt ? `Build again with CLOUDFLARE_ENV=${env}.` : `Add it with \`fleetctl init --env ${env}\`.`,
-  );
-}
-
 /** Looks at the account and at the live fleet. */
 export async function planRemotely(
   local: LocalPlan,
@@ -160,6 +149,20 @@ export async function planRemotely(
     );
   }
 
+  const adminPath =
+    local.adminPath ??
+    (endpoint ? adminUrl(endpoint.url).pathname : live?.note.adminPath) ??
+    DEFAULT_ADMIN_PATH;
+  if (options.wait) {
+    // An address that this deploy gives to the Worker may lead elsewhere until then.
+    const isClaimed =
+      flags.hasRoutes ||
+      (options.url !== undefined &&
+        originsIn(routesOf(config), adminPath).includes(adminUrl(options.url).origin));
+    if (!isClaimed) await checkGivenUrl(deployed, options, signal);
+    await checkAccess(deployed, endpoint, config, adminPath, options, signal);
+  }
+
   const hasToken = live?.secrets.includes(ADMIN_SECRET) ?? false;
   const chosen = local.secrets?.[ADMIN_SECRET];
   const uploaded = hasToken
@@ -171,10 +174,7 @@ export async function planRemotely(
   const note: ReleaseNote = {
     // A failed wrangler names no version, so this id tells our version from one that someone else deployed.
     id: crypto.randomUUID(),
-    adminPath:
-      local.adminPath ??
-      (endpoint ? adminUrl(endpoint.url).pathname : live?.note.adminPath) ??
-      DEFAULT_ADMIN_PATH,
+    adminPath,
     previous: live && {
       version: live.id,
       applications: hasCaps ? await snapshotApplications(remote, live) : [],
@@ -187,6 +187,7 @@ export async function planRemotely(
     note,
     endpoint,
     token,
+    conflicts: await findConflicts(deployed, config, flags),
   };
 }
 

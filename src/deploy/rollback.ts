@@ -18,6 +18,7 @@ import {
   requireLive,
   saveDeployed,
 } from "../target/deployed.ts";
+import { checkGivenUrl } from "../target/given-url.ts";
 import { type FleetSummary, notReady, summarise } from "../target/summary.ts";
 import { ADMIN_SECRET } from "../target/tokens.ts";
 import type { Reporter } from "../ui/reporter.ts";
@@ -167,6 +168,7 @@ export async function rollBack(
   const deployed = await openDeployed(requireProject(options), signal);
   const { remote } = deployed;
   const live = requireLive(deployed);
+  if (options.wait) await checkGivenUrl(deployed, options, signal);
   const to = await remote.version(await chooseVersion(remote, live, options.version));
   const plan = { worker: remote.name, from: live.id, version: to.id };
   if (options.dryRun) return { ...plan, url: deployed.saved.url ?? null, fleets: null };

@@ -25,6 +25,8 @@ interface WranglerRun {
   secrets?: Record<string, string> | undefined;
   /** So that wrangler uses the account that was checked. */
   account: string | undefined;
+  /** Gives wrangler the terminal, so that it asks its questions. `onLine` then gets nothing. */
+  isInteractive?: boolean;
   onLine(line: string): void;
 }
 
@@ -44,19 +46,25 @@ export async function runWrangler(run: WranglerRun, signal: AbortSignal): Promis
         FLEETCTL_TOKEN: undefined,
         ...(run.account && { CLOUDFLARE_ACCOUNT_ID: run.account }),
       },
-      input: "",
-      all: true,
+      // Wrangler asks only if its stdout is a terminal. Ours is for the result, and may be a pipe.
+      ...(run.isInteractive ? { stdio: ["inherit", 2, 2] } : { input: "", all: true }),
       buffer: false,
       reject: false,
       cancelSignal: signal,
     });
-    for await (const line of wrangler.iterable({ from: "all" })) run.onLine(stripVTControlCharacters(line));
+    if (!run.isInteractive) {
+      for await (const line of wrangler.iterable({ from: "all" }))
+        run.onLine(stripVTControlCharacters(String(line)));
+    }
     const { failed, exitCode, signal: killedBy } = await wrangler;
     signal.throwIfAborted();
     const entries = readEntries(outputFile);
     const failure = entries.findLast(({ type }) => type === "command-failed");
-    if (failed)
-      throw explain(failure ?? { type: "", message: `it ended with ${killedBy ?? `exit code ${exitCode}`}` });
+    if (failure && failed) throw explain(failure);
+    // Wrangler names no failure when --strict stops it, or Ctrl-C at one of its questions.
+    const wasStopped = exitCode === 1 && (run.isInteractive || entries.some(({ type }) => type === "deploy"));
+    if (failed && !wasStopped)
+      throw explain({ type: "", message: `it ended with ${killedBy ?? `exit code ${exitCode}`}` });
     return entries;
   } finally {
     process.off("exit", remove);
@@ -91,6 +99,12 @@ export async function upload(
 ): Promise<{ version: string; targets: string[] }> {
   const entry = (await runWrangler(run, signal)).findLast(({ type }) => type === "deploy");
   if (entry?.version_id) return { version: entry.version_id, targets: entry.targets ?? [] };
-  // As when --strict finds changes that were made in the dashboard.
-  throw new FleetError("failed", "Wrangler ended without uploading.", "Its output above says why.");
+  if (run.isInteractive) throw new FleetError("interrupted", "Wrangler was told not to go on.");
+  if (!run.args.includes("--strict"))
+    throw new FleetError("failed", "Wrangler ended without uploading.", "Its output above says why.");
+  throw new FleetError(
+    "failed",
+    "--strict refuses to override what wrangler shows above.",
+    "Copy what you want to keep into the config, and deploy once without --strict.",
+  );
 }

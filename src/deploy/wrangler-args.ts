@@ -4,7 +4,7 @@ import { parseArgs, parseEnv } from "node:util";
 import { FleetError, messageOf, quote } from "../protocol/errors.ts";
 
 export interface WranglerArgs {
-  /** All but `--secrets-file`. */
+  /** All but `--secrets-file` and `--strict`. */
   rest: string[];
   name: string | undefined;
   profile: string | undefined;
@@ -13,6 +13,10 @@ export interface WranglerArgs {
   secretsFile: string | undefined;
   /** Whether they give the Worker an address. */
   hasRoutes: boolean;
+  /** `--route` takes the place of the config's routes, and `--domain` adds to them. */
+  replacesRoutes: boolean;
+  domains: string[];
+  isStrict: boolean;
   /** With `--containers-rollout=none` no image is built. */
   skipsContainers: boolean;
 }
@@ -39,7 +43,9 @@ export function readWranglerArgs(args: string[]): WranglerArgs {
       "secrets-file": one,
       "containers-rollout": one,
       "env-file": { ...one, multiple: true },
-      var: { ...one, multiple: true },
+      var: one,
+      domain: one,
+      domains: one,
       config: { ...one, short: "c" },
       env: { ...one, short: "e" },
     },
@@ -47,20 +53,31 @@ export function readWranglerArgs(args: string[]): WranglerArgs {
   for (const [flag, hint] of Object.entries(REFUSED)) {
     if (flag in values) throw new FleetError("usage", `--${flag} cannot be passed on to wrangler.`, hint);
   }
-  const secretsAt = tokens.flatMap((token) =>
-    token.kind === "option" && token.name === "secrets-file"
-      ? [token.index, token.index + Number(!token.inlineValue)]
+  const oursAt = tokens.flatMap((token) =>
+    token.kind === "option" && ["secrets-file", "strict"].includes(token.name)
+      ? [token.index, token.index + Number(token.inlineValue === false)]
       : [],
   );
-  const pairs = (values.var ?? []).map((pair) => /^([^:]*):?(.*)$/s.exec(String(pair))?.slice(1) ?? []);
+  /** Wrangler's lists run on to the next flag, as in `--var A:1 B:2`. */
+  function listOf(...names: string[]): string[] {
+    let isInList = false;
+    return tokens.flatMap((token) => {
+      if (token.kind !== "positional") isInList = token.kind === "option" && names.includes(token.name);
+      return isInList && "value" in token ? (token.value ?? []) : [];
+    });
+  }
+  const pairs = listOf("var").map((pair) => /^([^:]*):?(.*)$/s.exec(pair)?.slice(1) ?? []);
   return {
-    rest: args.filter((_, at) => !secretsAt.includes(at)),
+    rest: args.filter((_, at) => !oursAt.includes(at)),
     name: values.name?.toString(),
     profile: values.profile?.toString(),
     envFiles: values["env-file"]?.map(String),
     vars: Object.fromEntries(pairs),
     secretsFile: values["secrets-file"]?.toString(),
     hasRoutes: ["route", "routes", "domain", "domains"].some((flag) => flag in values),
+    replacesRoutes: "route" in values || "routes" in values,
+    domains: listOf("domain", "domains"),
+    isStrict: values.strict !== undefined && values.strict !== "false",
     skipsContainers: values["containers-rollout"] === "none",
   };
 }

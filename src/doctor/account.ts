@@ -12,6 +12,7 @@ import type { FleetStats } from "../protocol/stats.ts";
 import { plural } from "../protocol/words.ts";
 import { type AdminEndpoint, connectAdmin } from "../target/admin-endpoint.ts";
 import { type EndpointArgs, endpointOf, openDeployed } from "../target/deployed.ts";
+import { checkGivenUrl } from "../target/given-url.ts";
 import { readTarget, tokenFromEnvironment } from "../target/saved.ts";
 import { statsOfAll } from "../target/summary.ts";
 import { ADMIN_SECRET } from "../target/tokens.ts";
@@ -40,6 +41,7 @@ export async function* checkAccount(
         "Run `fleetctl deploy`.",
       );
     }
+    await checkGivenUrl(deployed, args, signal);
     const endpoint = await endpointOf(deployed, live, args);
     if (!endpoint)
       return yield warning(

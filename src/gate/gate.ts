@@ -2,7 +2,8 @@
 import type { Verdict } from "../core/gate/gate.ts";
 import { requireProject } from "../project/locate.ts";
 import { EXIT_CODES, FleetError, messageWithHint } from "../protocol/errors.ts";
-import { connect, readHeaders, type Target, type TargetArgs } from "../target/target.ts";
+import { readHeaders } from "../target/headers.ts";
+import { connect, type Target, type TargetArgs } from "../target/target.ts";
 import type { Reporter } from "../ui/reporter.ts";
 import { type GateSettings, unmeasured } from "./report.ts";
 import { type Watch, watchGate } from "./watch.ts";
@@ -24,7 +25,7 @@ export async function runGate(
       fleet,
       platform,
       isAfterDeploy: conditions.expectVersion !== undefined,
-      headers: readHeaders(args.header),
+      headers: readHeaders(args),
     };
     return await reporter.stage(`Checking ${target.name}`, (onProgress) =>
       watchGate({ ...rules, client: target.client, onProgress }, signal),

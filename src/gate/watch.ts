@@ -139,9 +139,13 @@ async function watchUntilDecided(watch: Watch, holds: GateHolds, signal: AbortSi
 /** An older fleet refuses `headers`, and is probed without them. They may only be for Cloudflare Access. */
 async function sendProbe(
   client: FleetClient,
-  { path, headers = {} }: ProbeRequest,
+  { path, headers: all = {} }: ProbeRequest,
   options: CallOptions,
 ): Promise<ProbeResult[]> {
+  // The service token is for Access alone, and an app may log what it is sent.
+  const headers = Object.fromEntries(
+    Object.entries(all).filter(([name]) => !/^cf-access-client-secret$/i.test(name)),
+  );
   if (Object.keys(headers).length === 0) return client.probe({ path }, options);
   try {
     return await client.probe({ path, headers }, options);

@@ -8,6 +8,7 @@ import { repositoryRoot } from "./package/manifest.ts";
 import type { PackageManager } from "./package/package-manager.ts";
 
 export const WORKFLOW_SECRETS = ["CLOUDFLARE_API_TOKEN", "CLOUDFLARE_ACCOUNT_ID", "FLEETCTL_TOKEN"];
+const ACCESS_SECRETS = ["CLOUDFLARE_ACCESS_CLIENT_ID", "CLOUDFLARE_ACCESS_CLIENT_SECRET"];
 
 const SET_UP: Record<string, string[]> = {
   pnpm: ["- run: corepack enable"],
@@ -61,9 +62,11 @@ export function addWorkflow(draft: Draft, folder: string, manager: PackageManage
       ...(SET_UP[manager.name] ?? []),
       `- run: ${manager.frozen}`,
       ...(hasBuild ? [`- run: ${manager.name} run build`] : []),
-      `- run: ${scalar([manager.exec, "fleetctl", "deploy", "--gate", ...options.map(shellWord)].join(" "))}`,
+      `- run: ${scalar([manager.exec, "fleetctl", "deploy", "--gate", "--strict", ...options.map(shellWord)].join(" "))}`,
       "  env:",
-      ...WORKFLOW_SECRETS.map((secret) => `    ${secret}: \${{ secrets.${secret} }}`),
+      ...WORKFLOW_SECRETS.map(secretLine),
+      "    # Needed only if the Worker is behind Cloudflare Access.",
+      ...ACCESS_SECRETS.map(secretLine),
     ].map((line) => `      ${line}`),
   ];
   const file = path.join(top, ".github", "workflows", `${name}.yml`);
@@ -72,6 +75,10 @@ export function addWorkflow(draft: Draft, folder: string, manager: PackageManage
   if (draft.changes.text(file) !== text) {
     draft.warnings.push(`${displayPath(file)} stays as it is. Delete it and run this again for a new one.`);
   }
+}
+
+function secretLine(name: string): string {
+  return `    ${name}: \${{ secrets.${name} }}`;
 }
 
 function defaultBranch(repository: string): string {

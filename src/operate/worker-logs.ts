@@ -1,8 +1,11 @@
 // The Worker's own logs, from `wrangler tail`, for `fleetctl tail --worker`.
 import { stripVTControlCharacters } from "node:util";
 import { spawnWrangler } from "../cloudflare/wrangler.ts";
+import { wranglerVariable } from "../project/env-files.ts";
 import type { Project } from "../project/locate.ts";
 import { FleetError } from "../protocol/errors.ts";
+import { readTarget } from "../target/saved.ts";
+import { confirm } from "../ui/confirm.ts";
 import { logLine } from "../ui/events.ts";
 import type { Output } from "../ui/output.ts";
 import { plain } from "../ui/text.ts";
@@ -54,20 +57,42 @@ function show(entry: WorkerEntry, output: Output): void {
   );
 }
 
+const MAY_CUT =
+  "Starting `wrangler tail` may make Cloudflare restart the Worker's Durable Objects, which cuts their connections.";
+
+/** Asks at a terminal. Elsewhere it only warns, so that a script goes on. */
+export async function warnOfRestart(
+  output: Output,
+  yes: boolean | undefined,
+  signal: AbortSignal,
+): Promise<void> {
+  if (output.interactive && !yes) await confirm(MAY_CUT, output, signal);
+  else output.warn(MAY_CUT);
+}
+
 /** Runs until `signal` aborts. If wrangler ends first, that is a failure. */
 export async function followWorkerLogs(
   project: Project,
   output: Output,
   signal: AbortSignal,
 ): Promise<never> {
-  const env = project.env === undefined ? [] : [`--env=${project.env}`];
-  const wrangler = spawnWrangler(["tail", "--format=json", `--config=${project.configPath}`, ...env], {
-    cwd: project.root,
-    stdin: "ignore",
-    buffer: false,
-    reject: false,
-    cancelSignal: signal,
-  });
+  // The Worker whose fleet is followed, which need not be the config's.
+  const { worker, account } = readTarget(project, "deployed") ?? {};
+  const wrangler = spawnWrangler(
+    ["tail", "--format=json", `--config=${project.configPath}`, ...(worker ? [worker] : [])],
+    {
+      // With --env, wrangler would add the environment to a name that has it already.
+      env: {
+        CLOUDFLARE_ENV: project.env ?? "",
+        CLOUDFLARE_ACCOUNT_ID: wranglerVariable("CLOUDFLARE_ACCOUNT_ID", project) ?? account,
+      },
+      cwd: project.root,
+      stdin: "ignore",
+      buffer: false,
+      reject: false,
+      cancelSignal: signal,
+    },
+  );
   // Each trace is indented JSON, so it runs from a lone opening brace to a lone closing one.
   let trace: string[] = [];
   const readTraces = async (): Promise<void> => {

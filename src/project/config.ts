@@ -1,6 +1,6 @@
 import path from "node:path";
 import type { Unstable_Config } from "wrangler";
-import { FleetError } from "../protocol/errors.ts";
+import { FleetError, quote } from "../protocol/errors.ts";
 import type { Project } from "./locate.ts";
 import { withWrangler } from "./wrangler-library.ts";
 
@@ -38,6 +38,21 @@ async function requireBuild(project: Project, config: WranglerConfig): Promise<v
   if (config.containers?.length || !(await read(project, {})).containers?.length) return;
   const built = path.relative(".", config.configPath ?? "");
   throw new FleetError("invalid_config", `${name} has containers, but the build in ${built} has none.`, hint);
+}
+
+/** Refuses an unknown environment, for which wrangler would silently take the top level's settings. */
+export function checkEnvironment({ env }: Project, config: WranglerConfig): void {
+  const isBuilt = config.configPath !== config.userConfigPath;
+  if (
+    env === undefined ||
+    (isBuilt ? config.targetEnvironment === env : config.definedEnvironments?.includes(env))
+  )
+    return;
+  throw new FleetError(
+    "invalid_config",
+    `The ${isBuilt ? "last build was not for the" : "wrangler config has no"} environment ${quote(env)}.`,
+    isBuilt ? `Build again with CLOUDFLARE_ENV=${env}.` : `Add it with \`fleetctl init --env ${env}\`.`,
+  );
 }
 
 async function read(project: Project, options: ReadOptions): Promise<WranglerConfig> {

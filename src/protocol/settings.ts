@@ -68,9 +68,9 @@ export const SETTINGS: { readonly [Key in SettingKey]: SettingSpec<Settings[Key]
   maxContainers: {
     variable: "MAX_CONTAINERS",
     flag: "max",
-    kind: count(1, MOST_CONTAINERS),
+    kind: count(0, MOST_CONTAINERS),
     default: 20,
-    summary: "Most containers at once, in any state",
+    summary: "Most containers at once, in any state. 0 drains the fleet and keeps it stopped",
     unusedIn: { shared: "except to limit how many old containers may drain beside the one that serves" },
   },
   maxConnectionsPerContainer: {
@@ -276,7 +276,8 @@ export function resolveSettings(layers: Partial<SettingLayers>): ResolvedSetting
 
 /** The first way in which settings that are each valid contradict one another. */
 export function findContradiction(settings: Settings, maxInstances?: number): FleetError | undefined {
-  if (settings.routingMode === "shared") return undefined;
+  // A maximum of 0 stops the fleet, and leaves its minimum as it is for when it starts again.
+  if (settings.routingMode === "shared" || settings.maxContainers === 0) return undefined;
   const floor = settings.routingMode === "pool" ? "containerPoolSize" : "minContainers";
   const { variable, flag } = SETTINGS[floor];
   if (settings[floor] > settings.maxContainers) {

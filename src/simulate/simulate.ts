@@ -64,6 +64,12 @@ function scenarioOf(source: Source, options: SimulateOptions): Scenario {
   const settings = resolveSettings({ override, var: source.settings }).values;
   const contradiction = findContradiction(settings);
   if (contradiction) throw contradiction;
+  if (settings.maxContainers === 0)
+    throw new FleetError(
+      "invalid_setting",
+      "With a MAX_CONTAINERS of 0 there is nothing to simulate.",
+      "Give a higher --max.",
+    );
   const startTime = options.startTime ?? source.startTime ?? DEFAULTS.startTime;
   if (startTime < settings.startTimeout) return { workload: source.workload, settings, startTime };
   throw new FleetError(

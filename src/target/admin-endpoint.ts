@@ -1,4 +1,5 @@
 // Connects to the admin API of a deployed fleet.
+import { Blocked } from "../client/blocked.ts";
 import { FleetClient } from "../client/client.ts";
 import { pause } from "../client/follow.ts";
 import { formatDuration, SECOND } from "../protocol/duration.ts";
@@ -79,7 +80,13 @@ export async function connectToVersion(
         "Is that this Worker's URL?",
       );
     } catch (error) {
-      if (!(error instanceof FleetError) || signal.aborted || error.code === "usage") throw error;
+      if (
+        !(error instanceof FleetError) ||
+        signal.aborted ||
+        error.code === "usage" ||
+        error instanceof Blocked
+      )
+        throw error;
       failure = error;
     }
     if (performance.now() >= deadline) {

@@ -8,6 +8,8 @@ import { wranglerVariable } from "../project/env-files.ts";
 import type { Project } from "../project/locate.ts";
 import { DEFAULT_ADMIN_PATH } from "../protocol/admin.ts";
 import { FleetError } from "../protocol/errors.ts";
+import { Output } from "../ui/output.ts";
+import { plain } from "../ui/text.ts";
 import { type AdminEndpoint, pingAdmin } from "./admin-endpoint.ts";
 import { readTarget, type SavedTarget, saveTarget, setTargetAside, tokenFromEnvironment } from "./saved.ts";
 
@@ -47,9 +49,27 @@ export async function openDeployed(
   given?: WranglerConfig,
 ): Promise<Deployed> {
   const config = given ?? (await readConfig(project));
+  const last = readTarget(project, "deployed")?.worker;
+  const configured = last !== undefined && !config.name ? last : configuredWorker(project, config);
+  if (last !== undefined && last !== configured) {
+    new Output(false).warn(
+      plain(`This goes to the Worker ${last}, which was last deployed from here, and not to ${configured}.`),
+    );
+  }
+  return openWorker(project, config, last ?? configured, signal);
+}
+
+export function configuredWorker(project: Project, config: WranglerConfig): string {
+  return wranglerVariable("WRANGLER_CI_OVERRIDE_NAME", project) ?? workerNameOf(config);
+}
+
+export async function openWorker(
+  project: Project,
+  config: WranglerConfig,
+  worker: string,
+  signal: AbortSignal,
+): Promise<Deployed> {
   const saved = readTarget(project, "deployed") ?? {};
-  const worker =
-    saved.worker ?? wranglerVariable("WRANGLER_CI_OVERRIDE_NAME", project) ?? workerNameOf(config);
   const name = { worker, lastAccount: saved.account };
   const remote = await openRemote(findLogin(project), config, name, signal);
   return { project, remote, live: await remote.live(), saved: belongsTo(saved, remote) ? saved : {} };

@@ -76,6 +76,11 @@ export async function rotateToken(
   return { worker: remote.name, secret, version, url: endpoint?.url ?? null };
 }
 
+/** The version that a rotation copied, from the message that it gave the copy. */
+export function copiedFrom(message: string): string | undefined {
+  return /^Updated secret "\w+" of (\S+) by fleetctl/.exec(message)?.[1];
+}
+
 /** Identifies which saved token a version has, since Cloudflare never returns a secret. */
 function fingerprintOf(token: string): string {
   return createHash("sha256").update(token).digest("hex").slice(0, 12);

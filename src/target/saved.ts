@@ -1,6 +1,7 @@
 // Where a project's fleets are and the tokens for them, in .fleetctl/ beside its wrangler config.
-import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import path from "node:path";
+import { adminUrl } from "../client/address.ts";
 import { PRIVATE_FOLDER, type Project } from "../project/locate.ts";
 import { FleetError, messageOf } from "../protocol/errors.ts";
 
@@ -38,12 +39,27 @@ export function projectKey({ configPath, env }: Project): string {
   return env === undefined ? config : `${config}@${encodeURIComponent(env)}`;
 }
 
-function targetFile(project: Project, kind: TargetKind): string {
+export function targetFile(project: Project, kind: TargetKind): string {
   return path.join(project.root, PRIVATE_FOLDER, `${projectKey(project)}.${kind}.json`);
 }
 
 export function readTarget(project: Project, kind: TargetKind): SavedTarget | undefined {
-  const file = targetFile(project, kind);
+  return readTargetFile(targetFile(project, kind));
+}
+
+/** What is saved for every config and environment in the project's folder. */
+export function savedDeployments({ root }: Project): SavedTarget[] {
+  const folder = path.join(root, PRIVATE_FOLDER);
+  return (existsSync(folder) ? readdirSync(folder) : [])
+    .filter((name) => name.endsWith(".deployed.json"))
+    .flatMap((name) => readTargetFile(path.join(folder, name)) ?? []);
+}
+
+export function isAt(target: SavedTarget | undefined, origin: string): boolean {
+  return target?.url !== undefined && adminUrl(target.url).origin === origin;
+}
+
+function readTargetFile(file: string): SavedTarget | undefined {
   let saved: SavedTarget & { version?: unknown };
   try {
     saved = { ...JSON.parse(readFileSync(file, "utf8")) };
@@ -78,6 +94,10 @@ export function saveTarget(project: Project, kind: TargetKind, changes: SavedTar
 export function setTargetAside(project: Project, kind: TargetKind): void {
   const file = targetFile(project, kind);
   renameSync(file, `${file}.${Date.now()}.old`);
+}
+
+export function removeTarget(project: Project, kind: TargetKind): void {
+  rmSync(targetFile(project, kind), { force: true });
 }
 
 export function isRunning({ pid }: SavedTarget): boolean {

@@ -1,18 +1,15 @@
 // Decides which fleet a command talks to, and with which token.
 import { adminUrl } from "../client/address.ts";
 import { FleetClient } from "../client/client.ts";
-import { findProject, findWranglerProject, type Project, type ProjectArgs } from "../project/locate.ts";
+import { findProject, findWranglerProject, type Project } from "../project/locate.ts";
 import { FleetError, quote } from "../protocol/errors.ts";
 import { Output } from "../ui/output.ts";
 import { plain } from "../ui/text.ts";
-import { isRunning, readTarget, tokenFromEnvironment } from "./saved.ts";
+import { readHeaders } from "./headers.ts";
+import { checkPrecedence, type TargetArgs } from "./precedence.ts";
+import { isAt, isRunning, readTarget, tokenFromEnvironment } from "./saved.ts";
 
-export interface TargetArgs extends ProjectArgs {
-  url?: string | undefined;
-  local?: boolean | undefined;
-  fleet?: string | undefined;
-  header?: string[] | undefined;
-}
+export type { TargetArgs };
 
 export interface Target {
   client: FleetClient;
@@ -26,17 +23,13 @@ export async function connect(args: TargetArgs, signal: AbortSignal): Promise<Ta
   const project = givenUrl(args) === undefined ? findProject(args) : findWranglerProject(args);
   const { kind, url } = await chooseFleet(args, project, signal);
   const { origin } = adminUrl(url);
-  if (args.local && kind === "url") {
-    new Output(false).warn(
-      `FLEETCTL_URL overrules --local, so this goes to ${origin}. Unset it to use the dev fleet.`,
-    );
-  }
+  if (kind === "url") await checkPrecedence(url, args, project, signal);
   const token = tokenFromEnvironment() ?? savedToken(project, origin);
   const client = new FleetClient({
     url,
     token,
     fleet: args.fleet,
-    headers: readHeaders(args.header),
+    headers: readHeaders(args),
     signal,
     onDefaultFleet: (fleet) =>
       new Output(false).warn(
@@ -70,7 +63,7 @@ async function chooseFleet(
   const isCi = !args.local && devUrl === undefined && tokenFromEnvironment() !== undefined;
   if (deployed !== undefined || isCi) {
     const { discoverUrl } = await import("./deployed.ts");
-    const found = await discoverUrl(project, readHeaders(args.header), signal);
+    const found = await discoverUrl(project, readHeaders(args), signal);
     if (found !== undefined) return { kind: "deployed", url: found };
   }
   if (devUrl !== undefined) return { kind: "dev", url: devUrl };
@@ -84,25 +77,11 @@ async function chooseFleet(
 
 function savedToken(project: Project | undefined, origin: string): string {
   const saved = project ? [readTarget(project, "deployed"), readTarget(project, "dev")] : [];
-  const token = saved.find(
-    (target) => target?.url !== undefined && adminUrl(target.url).origin === origin,
-  )?.token;
+  const token = saved.find((target) => isAt(target, origin))?.token;
   if (token !== undefined) return token;
   throw new FleetError(
     "unauthorized",
     `No token is saved for ${origin}.`,
     "Set FLEETCTL_TOKEN to the Worker's FLEET_ADMIN_TOKEN.",
-  );
-}
-
-export function readHeaders(flags: string[] = []): Record<string, string> {
-  return Object.fromEntries(
-    flags.map((flag) => {
-      const colon = flag.indexOf(":");
-      // The value is left out of the message, since it is usually a secret.
-      if (colon < 1)
-        throw new FleetError("usage", "A --header has no name.", 'Write it as --header "Name: value".');
-      return [flag.slice(0, colon).trim(), flag.slice(colon + 1).trim()];
-    }),
   );
 }

@@ -9,6 +9,8 @@ export interface Reporter {
   done(text: string): void;
   warn(text: string): void;
   wrangler(line: string): void;
+  /** Whether there is a terminal, and no `--yes`. */
+  canAsk: boolean;
   /** Throws unless the user accepts `consequence`. */
   confirm(consequence: string): Promise<void>;
 }
@@ -24,6 +26,7 @@ export function reporterFor(output: Output, yes: boolean | undefined, signal: Ab
       const shown = line.trimEnd().split("\r").at(-1) ?? "";
       if (shown !== "") output.note(style.dim(`  ${plain(shown.replaceAll("\t", "    "))}`));
     },
+    canAsk: output.interactive && !yes,
     confirm: async (consequence) => (yes ? undefined : confirm(plain(consequence), output, signal)),
   };
 }

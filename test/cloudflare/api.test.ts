@@ -1,22 +1,27 @@
 import { once } from "node:events";
 import { createServer, type Server } from "node:http";
-import { afterEach, expect, test } from "vitest";
+import { afterEach, describe, expect, test } from "vitest";
 import { Api } from "../../src/cloudflare/api.ts";
+import { allApplications, runningInstances } from "../../src/cloudflare/applications.ts";
+import { MOST_PAGES } from "../../src/cloudflare/pages.ts";
 import { openRemote } from "../../src/cloudflare/remote.ts";
 
 const never = new AbortController().signal;
 let server: Server;
 afterEach(() => server.close().closeAllConnections());
 
-/** `reply` gives a status, a result and headers. Each login that is asked for has a new token. */
+/** `reply` gives a status, a result, headers and paging. Each login that is asked for has a new token. */
 async function serve(reply, type = "api_token") {
   const seen = [];
   server = createServer(({ url, headers }, response) => {
-    const [status, result, more] = reply(seen.push(headers.authorization), new URL(url, "http://api"));
+    const [status, result, more, result_info] = reply(
+      seen.push(headers.authorization),
+      new URL(url, "http://api"),
+    );
     const errors = status === 200 ? [] : [{ code: status === 401 ? 10_000 : 1, message: "No" }];
     response
       .writeHead(status, { "content-type": "application/json", ...more })
-      .end(JSON.stringify({ result, errors }));
+      .end(JSON.stringify({ result, result_info, errors }));
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   let logins = 0;
@@ -98,4 +103,45 @@ test("a Worker's addresses are workers.dev, then its custom domains, then its ro
     "https://shop.example",
     "https://api.example",
   ]);
+});
+
+describe("a paged list", () => {
+  /** `page` gives the items and the `result_info` of the nth call. */
+  async function open(page) {
+    const { login, seen } = await serve((count) => {
+      const [items, info] = page(count);
+      return [200, items, {}, info];
+    });
+    return { seen, remote: await openRemote(login, { account_id: "1" }, { worker: "shop" }, never) };
+  }
+  const accounts = (remote) => remote.list("list", (sdk) => sdk.accounts.list());
+
+  test.each([
+    ["at the last page that it names", { total_pages: 1 }, 1],
+    ["where it repeats itself", undefined, 2],
+  ])("ends %s", async (_, info, calls) => {
+    const { remote, seen } = await open(() => [[{ id: "1" }], info]);
+    expect([await accounts(remote), seen.length]).toEqual([[{ id: "1" }], calls]);
+  });
+
+  test("of versions that ignores its page gives each once", async () => {
+    const { remote } = await open(() => [{ items: [{ id: "a" }, { id: "b" }] }]);
+    expect(await remote.versionIds()).toEqual(["a", "b"]);
+  });
+
+  test("goes on past an empty page that has a token", async () => {
+    const { remote } = await open((count) =>
+      count < 3 ? [[], { next_page_token: `${count}` }] : [[{ id: "i" }]],
+    );
+    expect(await runningInstances(remote, "app")).toEqual([{ id: "i" }]);
+  });
+
+  test("that never ends is an error, after a bounded number of calls", async () => {
+    const { remote, seen } = await open((count) => [
+      [{ id: count % 2 }],
+      { next_page_token: `${count % 2}` },
+    ]);
+    await expect(allApplications(remote)).rejects.toThrow("the list has no end");
+    expect(seen.length).toBeLessThanOrEqual(MOST_PAGES + 1);
+  });
 });

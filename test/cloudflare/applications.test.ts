@@ -11,7 +11,7 @@ function account(image = "app@sha256:1") {
   const applications = { list: () => [application], instances: { list: () => [{ image }] } };
   const remote = {
     live: async () => ({ namespaces: ["n"] }),
-    call: (_doing, work) => work({ containers: { applications } }),
+    list: async (_doing, work) => work({ containers: { applications } }),
   };
   return { application, follow: followPlatform(remote) };
 }

@@ -45,8 +45,8 @@ test("an image from a registry needs no Docker, and its fleet is told its cap", 
 });
 
 test("a setting that is passed on to wrangler is checked too", async () => {
-  await expect(plan({ wranglerArgs: ["--var", "MAX_CONTAINERS:0"] })).rejects.toThrow(
-    'MAX_CONTAINERS cannot be "0"',
+  await expect(plan({ wranglerArgs: ["--var", "MAX_CONTAINERS:-1"] })).rejects.toThrow(
+    'MAX_CONTAINERS cannot be "-1"',
   );
 });
 

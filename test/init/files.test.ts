@@ -190,23 +190,23 @@ describe("the workflow", () => {
   const commands = (text) => [...text.matchAll(/- run: (.*)/g)].map(([, command]) => command);
 
   test.each([
-    ["package-lock.json", "{}", ["npm ci", "npm exec --no -- fleetctl deploy --gate"]],
+    ["package-lock.json", "{}", ["npm ci", "npm exec --no -- fleetctl deploy --gate --strict"]],
     [
       "pnpm-lock.yaml",
       "",
-      ["corepack enable", "pnpm install --frozen-lockfile", "pnpm exec fleetctl deploy --gate"],
+      ["corepack enable", "pnpm install --frozen-lockfile", "pnpm exec fleetctl deploy --gate --strict"],
     ],
     [
       "yarn.lock",
       "",
-      ["corepack enable", "yarn install --frozen-lockfile", "yarn run fleetctl deploy --gate"],
+      ["corepack enable", "yarn install --frozen-lockfile", "yarn run fleetctl deploy --gate --strict"],
     ],
     [
       "yarn.lock",
       "\n__metadata:\n",
-      ["corepack enable", "yarn install --immutable", "yarn run fleetctl deploy --gate"],
+      ["corepack enable", "yarn install --immutable", "yarn run fleetctl deploy --gate --strict"],
     ],
-    ["bun.lock", "", ["bun install --frozen-lockfile", "bun run fleetctl deploy --gate"]],
+    ["bun.lock", "", ["bun install --frozen-lockfile", "bun run fleetctl deploy --gate --strict"]],
   ])("uses the package manager of %s (%j)", async (lockfile, content, expected) => {
     const project = workerWith({}, { "package.json": {}, [lockfile]: content });
     await project.init({ ci: "github" });
@@ -231,7 +231,7 @@ describe("the workflow", () => {
     expect(text).toContain('CLOUDFLARE_ENV: "live"');
     expect(commands(text).slice(-2)).toEqual([
       "pnpm run build",
-      `"pnpm exec fleetctl deploy --gate --config 'edge config.json'"`,
+      `"pnpm exec fleetctl deploy --gate --strict --config 'edge config.json'"`,
     ]);
   });
 

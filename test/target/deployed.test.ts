@@ -115,6 +115,16 @@ describe("wrangler's arguments", () => {
     },
   );
 
+  test("a list runs on to the next flag, and --strict is left to fleetctl", () => {
+    const rest = ["--domains", "a.example", "b.example", "--var=A:1", "B:2", "--domain=c.example"];
+    expect(readWranglerArgs(["--strict", ...rest])).toMatchObject({
+      rest,
+      isStrict: true,
+      domains: ["a.example", "b.example", "c.example"],
+      vars: { A: "1", B: "2" },
+    });
+  });
+
   test.each(["--env=x", "-c", "--dry-run"])("cannot make it deploy what was not checked: %s", (flag) => {
     expect(() => readWranglerArgs([flag])).toThrow("cannot be passed on");
   });

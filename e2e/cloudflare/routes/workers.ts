@@ -12,10 +12,10 @@ function shownBindings({ bindings }: Version) {
 }
 
 function describe(version: Version) {
-  const { id, createdOn, metadata, annotations, migrationTag } = version;
+  const { id, createdOn, source, metadata, annotations, migrationTag } = version;
   return {
     id,
-    metadata: { created_on: createdOn },
+    metadata: { created_on: createdOn, source },
     annotations,
     resources: {
       bindings: shownBindings(version),
@@ -79,7 +79,7 @@ export function workerRoutes(account: Account): Routes {
       const upload = await readUpload(await call.request.formData());
       target.namespaces = migrate(target, upload, bindingsTo(account, name));
       target.migrationTag = upload.metadata.migrations?.new_tag ?? target.migrationTag;
-      const made = target.addUpload(upload);
+      const made = target.addUpload(upload, clientOf(call));
       await target.deploy(made, upload.metadata.code_update_strategy);
       target.lastDeployedFrom = clientOf(call);
       workers.set(name, target);
@@ -103,7 +103,7 @@ export function workerRoutes(account: Account): Routes {
       const upload = await readUpload(await call.request.formData());
       if (upload.metadata.migrations) refuse(400, 10_211, "A version upload cannot apply a migration.");
       migrate(worker(call), upload, []);
-      return describe(worker(call).addUpload(upload));
+      return describe(worker(call).addUpload(upload, clientOf(call)));
     },
     "PATCH /workers/workers/*/versions/latest": async (call) => {
       const { env, annotations } = await call.request.json();
@@ -111,7 +111,12 @@ export function workerRoutes(account: Account): Routes {
         name,
         ...(binding as { type: string }),
       }));
-      return describe(worker(call).addVersion({ ...worker(call).versions[0], annotations }, secrets));
+      return describe(
+        worker(call).addVersion(
+          { ...worker(call).versions[0], annotations, source: clientOf(call) },
+          secrets,
+        ),
+      );
     },
 
     "GET /workers/scripts/*/deployments": (call) => ({

@@ -6,7 +6,7 @@ import type { Containers } from "../containers/containers.ts";
 import type { FleetContext } from "../context.ts";
 import type { Scaling } from "../scaling/scaling.ts";
 import { FRESH_FOR, type Line, type Queue, type Waiter } from "./queue.ts";
-import { type Cause, retryAfter, whyNoContainer, whySessionFull } from "./rejections.ts";
+import { type Cause, retryAfter, STOPPED, whyNoContainer, whySessionFull } from "./rejections.ts";
 import type { Sessions } from "./sessions.ts";
 
 /** Each recalled waiter costs the coordinator two more calls, so recalls are rationed. */
@@ -63,6 +63,11 @@ export class QueuePolicy {
   /** Call after a waiter has joined `line`. In a full queue, the session with the most waiters gives one up. */
   enforceLimits(line: Line): void {
     const queue = this.#queue;
+    // No container is coming, so only a session that has one has something to wait for.
+    if (this.#context.maxContainers === 0 && line.waiters.length > 0 && !queue.bound.has(line)) {
+      this.reject(queue.take(line, line.waiters.at(-1)), line.session, STOPPED);
+      return;
+    }
     const isFull = queue.length > LIMITS.queueLength;
     if (!isFull && line.waiters.length <= LIMITS.sessionQueueLength) return;
     const loser = (isFull && queue.longest) || line;

@@ -8,6 +8,8 @@ import type { Scaling } from "../scaling/scaling.ts";
 
 export type Cause = [code: RejectionCode, message: string];
 
+export const STOPPED: Cause = ["fleet_full", "The fleet is stopped, because MAX_CONTAINERS is 0."];
+
 /** In `session` mode, only a preflight may come without a session, and only while a container can be spared. */
 export function whyNoSpare(
   context: FleetContext,

@@ -111,6 +111,13 @@ export class Scaling {
     const containers = this.#containers;
     const { settings, isExclusive } = this.#context;
     if (isExclusive) this.#endExpiredSessions();
+    if (settings.maxContainers === 0) {
+      this.scaleDown(
+        containers.all().filter(({ isLeaving }) => !isLeaving),
+        "the fleet is stopped",
+      );
+      return;
+    }
     this.scaleDown(
       this.spares(settings.scaleDownIdleTime),
       `idle for ${formatDuration(settings.scaleDownIdleTime)}`,

@@ -89,6 +89,7 @@ export class Sizing {
   explain({ target, minimum, headroom, needed }: Size = this.size()): string {
     const context = this.#context;
     const { settings } = context;
+    if (context.maxContainers === 0) return context.explainMaximum();
     const isFixed = settings.routingMode === "pool" || settings.routingMode === "shared";
     if (!isFixed && needed > minimum) {
       const parts = [`${this.#containers.totals.usedSlots} in use`];
@@ -167,7 +168,7 @@ export class Sizing {
 
   /** The most containers that an operator can ask for. */
   #largest(settings: Settings): number {
-    if (settings.routingMode === "shared") return 1;
+    if (settings.routingMode === "shared") return Math.min(1, settings.maxContainers);
     return Math.min(settings.maxContainers, this.#context.deployment.maxInstances ?? Infinity);
   }
 
