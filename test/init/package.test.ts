@@ -65,9 +65,9 @@ describe("an old wrangler", () => {
     ["^3", undefined, `^${NEWEST}`],
     ["~4.20.x", undefined, `~${NEWEST}`],
     ["^4.20.0", "4.99.0", `^${NEWEST}`],
-    ["^4.20.0", "4.170.0", "^4.20.0"],
-    ["^4.170.0", "4.99.0", "^4.170.0"],
-    ["4.166.0", undefined, "4.166.0"],
+    ["^4.20.0", "4.172.0", "^4.20.0"],
+    ["^4.172.0", "4.99.0", "^4.172.0"],
+    ["4.171.0", undefined, "4.171.0"],
     ["5.0.0", "5.0.0", "5.0.0"],
     ["latest", undefined, "latest"],
   ])("given as %s, with %s installed, becomes %s", async (spec, version, expected) => {

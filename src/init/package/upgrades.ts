@@ -33,13 +33,13 @@ export async function offerUpgrades(draft: Draft, file: string, consent: Consent
   );
   const offered = tools.filter(({ edit }) => edit !== undefined);
   const moves = list(offered.map(({ name, version, newest }) => `${name} from ${version} to ${newest}`));
-  const question = `Old versions of Cloudflare's tools refuse a fleet's config. Upgrade ${moves}?`;
+  const question = `Old versions of Cloudflare's tools can refuse a fleet's config. Upgrade ${moves}?`;
   const agrees = offered.length > 0 && (typeof consent === "boolean" ? consent : await consent(question));
   const upgraded = agrees ? offered : [];
   for (const { name, edit } of upgraded) if (edit) draft.set([edit.section, name], edit.spec, file);
   if (agrees && consent === true) {
     draft.warnings.push(
-      `Old versions of Cloudflare's tools refuse a fleet's config, so init upgrades ${moves}. ` +
+      `Old versions of Cloudflare's tools can refuse a fleet's config, so init upgrades ${moves}. ` +
         "--no-upgrade leaves that out.",
     );
   }
