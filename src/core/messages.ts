@@ -177,6 +177,8 @@ export interface PlacementRequest {
   session?: string | undefined;
   /** How long it has waited already, if a container turned it away. */
   waited?: number | undefined;
+  /** The container that last turned it away. */
+  refusedBy?: string | undefined;
   /** A browser sends a CORS preflight without the headers and cookies that would name its session. */
   isPreflight?: boolean | undefined;
 }

@@ -128,6 +128,7 @@ export class Dispatch {
       session: this.#sessions[0],
       waited: this.#hasWaited ? now - this.#began : 0,
       isPreflight: this.#affinity.isPreflight,
+      refusedBy: this.#refusals > 0 ? this.#container : undefined,
     };
     const pause = this.#refusals > 2 ? (this.#refusals - 1) * PAUSE_PER_REFUSAL : 0;
     return { type: "place", request, refusal, pause };

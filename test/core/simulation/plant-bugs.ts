@@ -161,6 +161,8 @@ const BUGS = [
 ];
 
 const root = join(import.meta.dirname, "../../..");
+/** With arguments, it plants only the bugs whose name or file contains one of them. */
+const words = process.argv.slice(2);
 const copy = await mkdtemp(join(tmpdir(), "fleetctl-bugs-"));
 try {
   for (const part of ["package.json", "src/core", "src/protocol", "test/core"]) {
@@ -172,6 +174,7 @@ try {
     const path = join(copy, "src/core", file);
     const source = await readFile(path, "utf8");
     if (source.split(right).length !== 2) throw new Error(`${file} must have "${right}" exactly once.`);
+    if (words.length > 0 && !words.some((word) => `${bug} ${file}`.includes(word))) continue;
     await writeFile(path, source.replace(right, wrong));
     const flags = ["--seed", "1", "--histories", "20000", "--no-shrink"];
     const { stderr } = await execaNode(join(copy, "test/core/simulation/long-run.ts"), flags, {

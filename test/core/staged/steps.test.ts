@@ -61,6 +61,29 @@ describe("the share", () => {
       expect(fleet.connect(session, "request").container).toBe(container);
   });
 
+  test("is not raised by requests that a full old container turns away", () => {
+    const fleet = startFleet({ minContainers: 1, headroom: 5 });
+    fleet.oneByOne(20);
+    stage(fleet, "v2", [10, 100]);
+    expect(fleet.loads()).toEqual([10, 10, 0, 0]);
+    const images = imagesOf(
+      fleet,
+      sendRequests(fleet, 2000, () => undefined),
+    );
+    expect(Math.abs(images.filter((image) => image === "v2").length - 200)).toBeLessThan(20);
+  });
+
+  test("gives a request that was turned away no second draw", () => {
+    const fleet = startFleet();
+    stage(fleet, "v2", [50, 100]);
+    for (const refusedBy of ["container-1", "container-3"]) {
+      const placed = [];
+      for (let count = 0; count < 6; count++)
+        fleet.coordinator.place({ refusedBy }, undefined, (placement) => placed.push(placement));
+      expect(imagesOf(fleet, placed)).toEqual(Array(6).fill(fleet.process(refusedBy).image));
+    }
+  });
+
   test("gives way when the old side is full and cannot grow, so that nobody is turned away", () => {
     const fleet = startFleet({ maxContainers: 2 });
     stage(fleet, "v2", [10, 100]);

@@ -2,6 +2,7 @@
 import { targetConnections } from "../../../protocol/settings.ts";
 import { FULL_SHARE } from "../../../protocol/staging.ts";
 import type { Containers } from "../containers/containers.ts";
+import type { LoadIndex } from "../containers/load-index.ts";
 import type { TrackedContainer } from "../containers/tracked-container.ts";
 import type { FleetContext } from "../context.ts";
 import type { Rollout } from "../rollout/rollout.ts";
@@ -26,24 +27,27 @@ export class Picker {
     this.#turn = Math.floor(context.now) % FULL_SHARE;
   }
 
-  pick(): TrackedContainer | undefined {
-    const { isExclusive, settings } = this.#context;
-    const [target, cap] = [targetConnections(settings), settings.maxConnectionsPerContainer];
-    const belowTarget = this.#pickBelow(target, isExclusive ? 1 : this.#scaling.sizing.size().minimum);
-    // Once all are at the target, all are worth keeping.
-    return belowTarget ?? (target < cap ? this.#pickBelow(cap, Infinity) : undefined);
-  }
-
-  #pickBelow(cap: number, keep: number): TrackedContainer | undefined {
+  /** A request that a container has refused has had its turn, and keeps to that container's side of a step. */
+  pick(refusedBy: string | undefined): TrackedContainer | undefined {
     const { current, outdated } = this.#containers.indexes;
+    const keep = this.#context.isExclusive ? 1 : this.#scaling.sizing.size().minimum;
     const { share } = this.#rollout.steps;
-    if (share === null) return current.pick(keep, cap) ?? outdated.pick(keep - current.size, cap);
+    if (share === null)
+      return this.#pickBy(
+        (kept, cap) => current.pick(kept, cap) ?? outdated.pick(kept - current.size, cap),
+        keep,
+      );
 
+    const refuser = this.#containers.get(refusedBy ?? "");
+    const isForNew = refuser ? !this.#containers.isOutdated(refuser) : isNewTurn(this.#turn, share);
+    const onNew = this.#pickBy(
+      (kept, cap) => current.pick(kept, cap),
+      Math.ceil((keep * share) / FULL_SHARE),
+    );
+    const chosen = (isForNew && onNew) || this.#pickBy((kept, cap) => outdated.pick(kept, cap), keep);
     // The new side gets more than its share only if the request might otherwise get nothing.
-    const onNew = current.pick(Math.ceil((keep * share) / FULL_SHARE), cap);
-    const chosen = (isNewTurn(this.#turn, share) && onNew) || outdated.pick(keep, cap);
     const container = chosen ?? (this.#scaling.isOldSideGrowing ? undefined : onNew);
-    if (container) this.#turn += 1;
+    if (container && !refuser) this.#turn += 1;
     return container;
   }
 
@@ -59,8 +63,24 @@ export class Picker {
     };
     // Routes to the new side alone would give it every request, so until there are others, each one must ask.
     if (share !== null && sides.old.length === 0 && this.#scaling.isOldSideGrowing) return [];
-    const routes = share === null ? [...sides.new, ...sides.old] : weightedRoutes(sides, share, turn);
+    const routes =
+      share === null
+        ? [...sides.new, ...sides.old]
+        : weightedRoutes({ old: this.#withRoom(sides.old), new: this.#withRoom(sides.new) }, share, turn);
     this.#containers.tickets.noteRouted(routes);
     return routes.map(({ id }) => id);
+  }
+
+  #pickBy(pick: LoadIndex["pick"], keep: number): TrackedContainer | undefined {
+    const { settings } = this.#context;
+    const [target, cap] = [targetConnections(settings), settings.maxConnectionsPerContainer];
+    // Once all are at the target, all are worth keeping.
+    return pick(keep, target) ?? (target < cap ? pick(Infinity, cap) : undefined);
+  }
+
+  /** A gateway drops the routes to a container that refuses it, which would tilt the share until it has new ones. */
+  #withRoom(side: TrackedContainer[]): TrackedContainer[] {
+    const open = side.filter(({ load }) => load < this.#context.settings.maxConnectionsPerContainer);
+    return open.length > 0 ? open : side;
   }
 }

@@ -80,7 +80,9 @@ export class Placement {
   /** Gives the waiter's number. Its `placement` effect follows, at once or when there is room. */
   enqueue(request: PlacementRequest): number {
     const { session, waited = 0 } = request;
-    const waiter = { id: ++this.#lastWaiter, since: this.#context.now - waited, askedAt: this.#context.now };
+    const { now } = this.#context;
+    const refusedBy = session === undefined ? request.refusedBy : undefined;
+    const waiter = { id: ++this.#lastWaiter, since: now - waited, askedAt: now, refusedBy };
     const needsSpare = this.#context.isExclusive && session === undefined;
     const problem = needsSpare ? whyNoSpare(this.#context, this.#containers, request) : undefined;
     if (problem) {
@@ -190,7 +192,12 @@ export class Placement {
       }
       const verdict = known ? this.#judgeReturn(known) : "move";
       const mayPick = verdict === "move" && this.#policy.nextLine === line;
-      const container = verdict === "return" ? known?.container : mayPick ? this.#picker.pick() : undefined;
+      const container =
+        verdict === "return"
+          ? known?.container
+          : mayPick
+            ? this.#picker.pick(line.first.refusedBy)
+            : undefined;
       if (container === undefined) {
         queue.bind(line, verdict === "wait" ? known?.container.id : undefined);
         return;

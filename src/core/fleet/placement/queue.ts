@@ -10,6 +10,8 @@ export interface Waiter {
   readonly since: number;
   /** When its caller last asked. That is later than `since` for one that has been refused or recalled. */
   readonly askedAt: number;
+  /** For a request without a session: the container that turned it away. */
+  readonly refusedBy?: string | undefined;
   /** Set once it is overdue and stays only for a start that is under way: the first start that is too late for it. */
   startsBelow?: number;
 }
