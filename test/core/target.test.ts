@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { splitOf } from "../../src/core/fleet/rollout/split.ts";
 import { MINUTE, SECOND } from "../../src/protocol/duration.ts";
 import { startFleet } from "./world/scenario.ts";
 
@@ -44,4 +45,9 @@ test("a target above the limit changes nothing", () => {
   const fleet = startFleet({ ...SETTINGS, targetConnectionsPerContainer: 50 });
   fleet.burst(11);
   expect(fleet.running()).toHaveLength(2);
+});
+
+test("in a step, a new container above the target does not leave the old side empty", () => {
+  const input = { share: 50, target: 2, limit: 2, slotsPerContainer: 4, fewest: 1, most: Infinity };
+  expect(splitOf(input, { usedSlots: 8, currentSlots: 8 })).toEqual({ new: 1, old: 1 });
 });

@@ -48,6 +48,7 @@ export function splitOf(input: SplitInput, { usedSlots, currentSlots }: Readonly
   const forShare = Math.round((currentSlots + (free * share) / FULL_SHARE) / slotsPerContainer);
   const needed = Math.max(forShare, Math.floor(currentSlots / slotsPerContainer) + 1);
   const size = Math.max(fewest, Math.min(needed, target, limit - 1, most));
-  const rest = target - Math.floor(currentSlots / slotsPerContainer);
+  // A container above its target has more load than one container's worth, but stands in for only one.
+  const rest = target - Math.min(size, Math.floor(currentSlots / slotsPerContainer));
   return { new: size, old: Math.max(0, Math.min(rest, limit - size)) };
 }
