@@ -38,7 +38,7 @@ export default {
     const [, route, name, action] = new URL(request.url).pathname.split("/");
     if (route === "any") return (await getRandom(env.SHOP, 2)).fetch(request);
     if (route === "one") return getContainer(env.SHOP).fetch(request);
-    const container = getContainer(env.SHOP, name);
+    const container = getContainer(env.SHOP, name || "guest");
     if (action === "admin") return container.fetch(switchPort(request, 9000));
     if (action === "greet") return new Response(await container.greet(name));
     if (action === "state") return new Response((await container.getState()).status);

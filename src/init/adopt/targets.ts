@@ -9,13 +9,14 @@ export type Target =
   | { kind: "random" }
   | { kind: "fixed"; name: string }
   /** A name that is worked out at run time. Only its beginning may be known. */
-  | { kind: "named"; prefix: string }
+  | { kind: "named"; prefix: string; orSingleton?: true }
   /** A new id, which no other code can name. */
   | { kind: "new" }
   /** The code mentions the binding, and reaches no container. */
   | { kind: "none" };
 
-export const ANY_NAME: Target = { kind: "named", prefix: "" };
+/** A name of which nothing is known, and which may also be missing. */
+export const ANY_NAME: Target = { kind: "named", prefix: "", orSingleton: true };
 
 export function targetOf(module: SourceModule, expression: Node): Target {
   const name = module.resolve(expression);
@@ -24,7 +25,7 @@ export function targetOf(module: SourceModule, expression: Node): Target {
     const prefix = name.quasis[0]?.value.cooked ?? "";
     return name.expressions.length === 0 ? { kind: "fixed", name: prefix } : { kind: "named", prefix };
   }
-  if (name.type !== "BinaryExpression" || name.operator !== "+") return ANY_NAME;
+  if (name.type !== "BinaryExpression" || name.operator !== "+") return { kind: "named", prefix: "" };
   const start = targetOf(module, name.left);
   return start.kind === "fixed" ? { kind: "named", prefix: start.name } : start;
 }
@@ -33,7 +34,8 @@ export function mayMeet(a: Target, b: Target): boolean {
   if (a.kind === "fixed" && b.kind === "fixed") return a.name === b.name;
   if (a.kind === "named" && b.kind === "named")
     return a.prefix.startsWith(b.prefix) || b.prefix.startsWith(a.prefix);
-  if (a.kind === "fixed" && b.kind === "named") return a.name.startsWith(b.prefix);
+  if (a.kind === "fixed" && b.kind === "named")
+    return a.name === SINGLETON ? b.orSingleton === true : a.name.startsWith(b.prefix);
   return a.kind === "named" && b.kind === "fixed" && mayMeet(b, a);
 }
 

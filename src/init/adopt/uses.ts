@@ -194,7 +194,8 @@ class OriginFinder {
     // `getContainer` takes a missing name for the singleton's, where a fleet would refuse the request.
     if (name) {
       const isSimple = !/^(Logical|Conditional|Assignment|Sequence|TSAs)Expression$/.test(name.type);
-      return this.#named(env, call, name, isSimple ? "" : "(", `${isSimple ? "" : ")"} ?? ${singleton}`);
+      const [before, after] = isSimple ? ["", ""] : ["(", ")"];
+      return { ...this.#named(env, call, name, before, `${after} ?? ${singleton}`), target: ANY_NAME };
     }
     const code: Origin["code"] = ({ fleet, isShared }) =>
       `${fleet}.stub(${env}${isShared ? "" : `, ${singleton}`})`;

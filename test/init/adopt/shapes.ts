@@ -92,6 +92,19 @@ export const SHAPES: Record<string, Shape> = {
     ],
     modes: ["session"],
   },
+  "a name that is never missing, beside the singleton": {
+    before: [
+      NAME,
+      "await getContainer(env.API, name).fetch(request);",
+      "return getContainer(env.API).fetch(request);",
+    ],
+    after: [
+      NAME,
+      "await apiByName.stub(env, name).fetch(request);",
+      "return apiShared.stub(env).fetch(request);",
+    ],
+    modes: ["session", "shared"],
+  },
   "all three kinds together": {
     before: [
       NAME,
