@@ -138,7 +138,7 @@ const BUGS = [
   ],
   ["a repeated promotion skips a step", "fleet/rollout/steps.ts", "step !== index + 1", "false"],
   ["a step's errors are not compared", "fleet/rollout/comparison.ts", "faults: errors", "faults: 0"],
-  ["cached routes ignore the share", "fleet/placement/picker.ts", "routes = share === null", "routes = true"],
+  ["cached routes ignore the share", "fleet/placement/picker.ts", "      share === null\n", "      true\n"],
   ["new sessions ignore the share", "fleet/placement/picker.ts", "isNewTurn(this.#turn, share)", "true"],
   [
     "an aborted version stays in routing",
