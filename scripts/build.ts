@@ -2,8 +2,9 @@
 import { readFile, rm, writeFile } from "node:fs/promises";
 import { isBuiltin } from "node:module";
 import path from "node:path";
-import { build, type Plugin } from "esbuild";
+import { build, type Metafile, type Plugin } from "esbuild";
 import { execa } from "execa";
+import manifest from "../package.json" with { type: "json" };
 import { noticesFor } from "./notices.ts";
 
 // An `import` of one of Node's modules reads all its exports, and so loads what Node had left for later.
@@ -38,7 +39,7 @@ const slimLibraries: Plugin = {
  * The CLI holds its libraries, because a bundle starts faster than hundreds of files and leaves out what is not
  * used. So `dependencies` has only what dist/lib imports, and what the CLI loads with `createRequire`.
  */
-async function buildCli(): Promise<void> {
+async function buildCli(): Promise<Metafile> {
   const { metafile } = await build({
     entryPoints: { main: "src/cli/main.ts" },
     outdir: "dist/cli",
@@ -60,22 +61,23 @@ async function buildCli(): Promise<void> {
     metafile: true,
     logLevel: "warning",
   });
-  await writeFile("dist/THIRD-PARTY-NOTICES.txt", noticesFor(metafile));
+  return metafile;
 }
 
 /** Vite loads each of a package's modules by itself, so a Worker's tests start much sooner with a bundle. */
-async function buildWorkerLibrary(): Promise<void> {
-  await build({
+async function buildWorkerLibrary(): Promise<Metafile> {
+  const { metafile } = await build({
     entryPoints: ["src/worker/index.ts", "src/worker/testing/index.ts"],
     outdir: "dist/lib/worker",
     bundle: true,
     splitting: true,
     format: "esm",
     target: "es2024",
-    packages: "external",
-    external: ["cloudflare:*"],
+    external: ["cloudflare:*", ...Object.keys(manifest.dependencies)],
+    metafile: true,
     logLevel: "warning",
   });
+  return metafile;
 }
 
 /** One after the other, as both emit src/protocol. */
@@ -86,4 +88,5 @@ async function compile(): Promise<void> {
 }
 
 await rm("dist", { recursive: true, force: true });
-await Promise.all([buildCli(), buildWorkerLibrary(), compile()]);
+const [cli, worker] = await Promise.all([buildCli(), buildWorkerLibrary(), compile()]);
+await writeFile("dist/THIRD-PARTY-NOTICES.txt", noticesFor([cli, worker]));

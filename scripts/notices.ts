@@ -9,11 +9,13 @@ const NOTICE_FILE = /^(licen[cs]e|copying|notice|third-?party-?notices)(-\w+)?(\
 
 const read = (...parts: string[]): string => readFileSync(path.join(...parts), "utf8").trim();
 
-export function noticesFor({ outputs }: Metafile): string {
-  const sources = Object.values(outputs).flatMap(({ inputs }) => Object.keys(inputs));
+export function noticesFor(bundles: Metafile[]): string {
+  const sources = bundles
+    .flatMap(({ outputs }) => Object.values(outputs))
+    .flatMap(({ inputs }) => Object.keys(inputs));
   const packages = Map.groupBy(sources, (file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0]);
   const notices = [...packages].flatMap(([folder, files]) => (folder ? noticeOf(folder, files) : []));
-  const heading = "The files in dist/cli contain these libraries, each under its own licence.";
+  const heading = "The files in dist contain these libraries, each under its own licence.";
   return `${[heading, ...new Set(notices.sort())].join(`\n\n${"=".repeat(80)}\n`)}\n`;
 }
 
