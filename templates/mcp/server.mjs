@@ -21,11 +21,21 @@ const server = createServer((request, response) => {
   if (path === "/mcp") {
     if (!checkOrigin(request, response)) return;
     trackActivity(request, response);
+    if (request.method === "GET") sendHeadersAtOnce(response);
     handleMcp(request, response);
   } else if (path === "/") response.end(`Hello from ${FLEET_CONTAINER_ID}. The MCP endpoint is /mcp.\n`);
   else if (path === "/health") response.end("ok\n");
   else response.writeHead(404).end("Not found\n");
 });
+
+// Node keeps a stream's headers back until its first event, and until then the request looks unanswered.
+function sendHeadersAtOnce(response) {
+  const writeHead = response.writeHead.bind(response);
+  response.writeHead = (...args) => {
+    writeHead(...args).flushHeaders();
+    return response;
+  };
+}
 
 // The fleet lets a container's sessions end before it sends SIGTERM. The platform may not.
 process.on("SIGTERM", async () => {

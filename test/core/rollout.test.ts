@@ -230,3 +230,13 @@ test("idle containers still stop while a canary is on trial, and make room for i
   finish(fleet);
   expect(fleet.images()).toEqual(["v2", "v2"]);
 });
+
+test("a canary that freezes as soon as it is ready replaces no container", () => {
+  const fleet = startFleet({ minContainers: 4, maxContainers: 4 });
+  fleet.deploy("v2");
+  fleet.until(() => fleet.stats().counts.ready === 5);
+  fleet.platform.running.get("container-5").isFrozen = true;
+  fleet.run(MINUTE);
+  expect(phaseOf(fleet)).toBe("canary");
+  expect(fleet.images().filter((image) => image === "v1")).toHaveLength(4);
+});

@@ -151,6 +151,24 @@ describe("the mcp app", () => {
     expect(await app.terminate()).toBe(0);
   });
 
+  test("answers a quiet event stream before its first keep-alive", async () => {
+    const app = await startApp("mcp");
+    const params = {
+      protocolVersion: "2025-06-18",
+      capabilities: {},
+      clientInfo: { name: "test", version: "1" },
+    };
+    const opened = await app.request("/mcp", {
+      method: "POST",
+      headers: { "content-type": "application/json", accept: "application/json, text/event-stream" },
+      body: JSON.stringify({ jsonrpc: "2.0", id: 1, method: "initialize", params }),
+    });
+    const headers = { "mcp-session-id": opened.headers.get("mcp-session-id"), accept: "text/event-stream" };
+    const stream = await app.request("/mcp", { headers });
+    await app.request("/mcp", { method: "DELETE", headers });
+    expect([stream.status, await stream.text()]).toEqual([200, ""]);
+  });
+
   test("forgets a session that is idle, but not one whose stream is open", async () => {
     const app = await startApp("mcp", (text) => text.replace("30 * 60_000", "2000"));
     const listening = await connect(app);

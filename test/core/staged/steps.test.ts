@@ -149,7 +149,7 @@ describe("a step", () => {
     fleet.run(HOUR);
     fleet.coordinator.restart();
     expect([1, 2].map(() => steer(fleet, "resume").changed)).toEqual([true, false]);
-    expect(fleet.until(() => stagingOf(fleet).step === 2) / SECOND).toBeCloseTo(34, -0.5);
+    expect(fleet.until(() => stagingOf(fleet).step === 2) / SECOND).toBeCloseTo(31, -0.5);
   });
 
   test("is promoted once by a request that is repeated, and not by one that meant another version", () => {

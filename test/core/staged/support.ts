@@ -12,7 +12,8 @@ export const imagesOf = (fleet, clients) =>
 export function stage(fleet, image, steps, stepTime = null, gate = null) {
   fleet.deployInSteps(image, { steps, stepTime, gate });
   fleet.until(() => stagingOf(fleet).state !== "starting");
-  fleet.run(6 * SECOND);
+  // By then the canary has passed.
+  fleet.run(9 * SECOND);
 }
 
 let sessions = 0;

@@ -1,10 +1,13 @@
 // What counts against a new version, apart from the comparison of a staged rollout.
-import { MINUTE } from "../../../protocol/duration.ts";
+
+import { MINUTE, SECOND } from "../../../protocol/duration.ts";
 import { plural } from "../../../protocol/words.ts";
-import { isSteady } from "../containers/backoff.ts";
+import { DEFAULT_LIVENESS } from "../../container/probes.ts";
 import { isErrorShared, isWell } from "../containers/outliers.ts";
 import type { TrackedContainer } from "../containers/tracked-container.ts";
 
+/** Long enough for a probe to time out and be reported, if the app froze as soon as it was ready. */
+const CANARY_TIME = DEFAULT_LIVENESS.interval + DEFAULT_LIVENESS.timeout + 2 * SECOND;
 /** If the canary's latest response failed, wait for a success until it has been ready this long. */
 const CANARY_TIMEOUT = MINUTE;
 const HALT_AFTER_MISSES = 4;
@@ -20,7 +23,7 @@ export function judgeCanary(
   old: TrackedContainer[],
   now: number,
 ): { passed: TrackedContainer } | Failure | undefined {
-  const canary = canaries.find((each) => each.isServing && isSteady(each, now));
+  const canary = canaries.find((each) => each.isServing && now - (each.record.readyAt ?? now) >= CANARY_TIME);
   if (!canary?.report || canary.report.missedProbes > 0) return undefined;
   const { failing, traffic } = canary.report;
   if (failing.responses > 0 && now - (canary.record.readyAt ?? 0) < CANARY_TIMEOUT) return undefined;
