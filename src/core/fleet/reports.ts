@@ -48,7 +48,9 @@ function takeFigures(
   const { report: earlier, isHealthy: wasHealthy, id } = container;
   placement.noteReport(container, report.sessions, containers.noteReport(container, report));
   if (earlier) meter.addTraffic(earlier.traffic, report.traffic);
-  if (earlier) rollout.noteTraffic(container, earlier.traffic, report.traffic);
+  // A late report from before the coordinator's restart would have the same requests counted again.
+  if (earlier && earlier.obeyed > context.sequence.beforeRestart)
+    rollout.noteTraffic(container, earlier.traffic, report.traffic);
 
   for (const { seq, type, reason, at, session, load } of report.activity) {
     if (seq <= (earlier?.seq ?? 0)) continue;
