@@ -226,6 +226,20 @@ describe("a gated step", () => {
     expect(outcomesOf(fleet)).toEqual(["failed"]);
   });
 
+  test("counts no request twice, if a late report follows a restart of the coordinator", () => {
+    const fleet = startFleet();
+    stage(fleet, "v2", [50, 100], null, GATE);
+    const late = fleet.object("container-3").core.report(fleet.now);
+    sendRequests(fleet, 20);
+    fleet.run(15 * SECOND);
+    const counted = () => stagingOf(fleet).reports[0].new.traffic.requests;
+    expect(counted()).toBe(10);
+    fleet.coordinator.restart();
+    fleet.coordinator.call((core, now) => core.receive(late, now));
+    fleet.run(15 * SECOND);
+    expect(counted()).toBe(10);
+  });
+
   test("counts the crashes of each side", () => {
     const fleet = startFleet();
     stage(fleet, "v2", [10, 100], null, GATE);

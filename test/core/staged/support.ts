@@ -8,11 +8,10 @@ export const steer = (fleet, action, more = {}) => fleet.operate("rollout", { ac
 export const imagesOf = (fleet, clients) =>
   clients.map(({ container }) => fleet.platform.starts.find(({ id }) => id === container).image);
 
-/** Returns when the canary has passed, about six seconds into the first step. */
+/** Returns when the canary has passed, about nine seconds into the first step. */
 export function stage(fleet, image, steps, stepTime = null, gate = null) {
   fleet.deployInSteps(image, { steps, stepTime, gate });
   fleet.until(() => stagingOf(fleet).state !== "starting");
-  // By then the canary has passed.
   fleet.run(9 * SECOND);
 }
 
