@@ -6,16 +6,19 @@ import type { WranglerConfig } from "../project/config.ts";
 import { FleetError } from "../protocol/errors.ts";
 import { type AdminEndpoint, pingAdmin } from "../target/admin-endpoint.ts";
 import type { Deployed, EndpointArgs } from "../target/deployed.ts";
+import { ADMIN_SECRET } from "../target/tokens.ts";
 
 /** Any other failure is let pass, since this deploy may be what mends it. */
 export async function checkAccess(
-  { remote }: Deployed,
+  { remote, live }: Deployed,
   inUse: AdminEndpoint | undefined,
   config: WranglerConfig,
   adminPath: string,
   { url, headers }: EndpointArgs,
   signal: AbortSignal,
 ): Promise<void> {
+  // Until the Worker has a fleet, the request would reach the app, and could change something there.
+  if (!live?.secrets.includes(ADMIN_SECRET)) return;
   const address = url ?? nextOrigin(config, adminPath, inUse);
   if (address === undefined) return;
   const { host } = adminUrl(address);

@@ -40,3 +40,20 @@ test("a maximum of 0 stops a fleet in the middle of a rollout, which starts agai
   fleet.operate("scale", { reset: ["maxContainers"] });
   fleet.until(() => fleet.images().join() === "v2,v2,v2");
 });
+
+test("a maximum of 0 stops a fleet in a step of a staged rollout, and it serves again afterwards", () => {
+  const fleet = startFleet();
+  fleet.deployInSteps("v2", { steps: [10, 100], stepTime: 60 * MINUTE });
+  fleet.until(() => fleet.images().includes("v2"));
+  fleet.run(MINUTE);
+  fleet.operate("scale", { set: { maxContainers: 0 } });
+  fleet.untilReady(0);
+  fleet.run(10 * MINUTE);
+  expect(fleet.running()).toEqual([]);
+  fleet.operate("scale", { reset: ["maxContainers"] });
+  const clients = fleet.burst(20);
+  expect(statesOf(clients)).toEqual(["open"]);
+  fleet.close(clients);
+  fleet.until(() => fleet.stats().rollout === null, 120 * MINUTE);
+  expect(new Set(fleet.images())).toEqual(new Set(["v2"]));
+});
