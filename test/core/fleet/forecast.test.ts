@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
-import { Forecast } from "../../src/core/fleet/scaling/forecast.ts";
-import { MINUTE, SECOND } from "../../src/protocol/duration.ts";
-import { startFleet } from "./world/scenario.ts";
+import { Forecast } from "../../../src/core/fleet/scaling/forecast.ts";
+import { MINUTE, SECOND } from "../../../src/protocol/duration.ts";
+import { startFleet } from "../world/scenario.ts";
 
 /** The headroom in each second. */
 function follow(demandAt, seconds, { startTime = 4 * SECOND, forecast = new Forecast(0, 0) } = {}) {

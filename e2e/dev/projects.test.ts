@@ -3,8 +3,8 @@ import { once } from "node:events";
 import { get, type IncomingMessage } from "node:http";
 import { createBrotliDecompress, createGunzip } from "node:zlib";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { APP_CONFIG, appWorker, makeAppProject, readyContainers } from "./fixtures/app-project.ts";
-import { type Dev, startDev } from "./support/index.ts";
+import { APP_CONFIG, appWorker, makeAppProject, readyContainers } from "../fixtures/app-project.ts";
+import { type Dev, startDev } from "../support/index.ts";
 
 const BROWSER_ENCODINGS = "gzip, deflate, br, zstd";
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { LoadIndex } from "../../src/core/fleet/containers/load-index.ts";
+import { LoadIndex } from "../../../src/core/fleet/containers/load-index.ts";
 
 function pick(loads, minimum) {
   const index = new LoadIndex();

@@ -3,9 +3,9 @@ import { randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
 import path from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { makeRawProject, rawWorker } from "./fixtures/raw-containers.ts";
-import { type Dev, startDev } from "./support/index.ts";
-import { listeningAddresses } from "./support/sockets.ts";
+import { makeRawProject, rawWorker } from "../fixtures/raw-containers.ts";
+import { type Dev, startDev } from "../support/index.ts";
+import { listeningAddresses } from "../support/sockets.ts";
 
 const DEV_VARS = "FLEET_ADMIN_TOKEN=token-from-dev-vars\nPRICE=ab$cd\nSHADOWED=file\n";
 

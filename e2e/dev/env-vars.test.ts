@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { spawnWrangler } from "../src/cloudflare/wrangler.ts";
-import { driveFleet } from "./support/fleet.ts";
-import { type Dev, fleetFiles, makeProject, startDev, type TempProject } from "./support/index.ts";
+import { spawnWrangler } from "../../src/cloudflare/wrangler.ts";
+import { driveFleet } from "../support/fleet.ts";
+import { type Dev, fleetFiles, makeProject, startDev, type TempProject } from "../support/index.ts";
 
 const TEXT = `two\nlines\r\n\t"quoted" 'too' $HOME \\ = ü 😀 `;
 const WORKER = `

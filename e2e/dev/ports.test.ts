@@ -6,11 +6,11 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import path from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { findProgram } from "../src/local/engine/image/programs.ts";
-import { leasePort } from "../src/local/net.ts";
-import { makeAppProject, readyContainers } from "./fixtures/app-project.ts";
-import { makeRawProject, rawWorker } from "./fixtures/raw-containers.ts";
-import { type Dev, startDev } from "./support/index.ts";
+import { findProgram } from "../../src/local/engine/image/programs.ts";
+import { leasePort } from "../../src/local/net.ts";
+import { makeAppProject, readyContainers } from "../fixtures/app-project.ts";
+import { makeRawProject, rawWorker } from "../fixtures/raw-containers.ts";
+import { type Dev, startDev } from "../support/index.ts";
 
 const asUser = process.getuid?.() === 0 ? [] : ["--map-root-user"];
 const hasNamespaces =

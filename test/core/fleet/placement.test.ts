@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { MINUTE, SECOND } from "../../src/protocol/duration.ts";
-import { containersOf, emptyFleet, startFleet, statesOf } from "./world/scenario.ts";
+import { MINUTE, SECOND } from "../../../src/protocol/duration.ts";
+import { containersOf, emptyFleet, startFleet, statesOf } from "../world/scenario.ts";
 
 describe("placing reserves a slot", () => {
   test("10 sessions give 5 and 5", () => {

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { splitOf } from "../../src/core/fleet/rollout/split.ts";
-import { MINUTE, SECOND } from "../../src/protocol/duration.ts";
-import { startFleet } from "./world/scenario.ts";
+import { splitOf } from "../../../src/core/fleet/rollout/split.ts";
+import { MINUTE, SECOND } from "../../../src/protocol/duration.ts";
+import { startFleet } from "../world/scenario.ts";
 
 const SETTINGS = {
   minContainers: 1,

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
-import { scheduleAt } from "../../src/core/fleet/scaling/schedules.ts";
-import { DAY, HOUR, MINUTE } from "../../src/protocol/duration.ts";
-import { startFleet } from "./world/scenario.ts";
+import { scheduleAt } from "../../../src/core/fleet/scaling/schedules.ts";
+import { DAY, HOUR, MINUTE } from "../../../src/protocol/duration.ts";
+import { startFleet } from "../world/scenario.ts";
 
 const office = {
   name: "office",
