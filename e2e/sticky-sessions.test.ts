@@ -54,6 +54,14 @@ describe("ids that the app issues", () => {
     expect(JSON.stringify(await fleet.client.events({ last: 600_000 }))).not.toContain(id);
   });
 
+  test("an MCP session stays ended if its stream reconnects just after the DELETE", async () => {
+    const { transport, client } = await connectMcp(StreamableHTTPClientTransport, "/mcp");
+    const headers = { "mcp-session-id": transport.sessionId, accept: "text/event-stream" };
+    await transport.terminateSession().then(() => client.close());
+    expect((await fleet.fetch("/mcp", { headers })).status).toBe(404);
+    await fleet.until({ stickySessions: 0, sessions: 0 });
+  });
+
   test.each([[["polling", "websocket"]], [["polling"]]])(
     "a socket.io session over %j ends when it closes",
     async (transports) => {

@@ -144,6 +144,8 @@ export class Connections {
     connection.isAnswered = true;
     if (answer !== "unanswered") this.moved(connection, "app", now);
     if (answer === 101) connection.isUpgraded = true;
+    // A client's retry can cross its own goodbye. The app then says that it does not know the session.
+    if (connection.revived && (answer === 400 || answer === 404)) this.ending(connection, connection.revived);
     if (answer !== 202 || !tracker.connections.has(connection)) return;
     const job = { session: connection.session ?? null, id: jobId };
     tracker.setJobs(withJob(tracker.jobs, job, rules.maxConnections * rules.sessionOverflow), now);

@@ -31,6 +31,8 @@ export interface Connection {
   movedAt: number;
   /** Whether the app has sent a status, or has dropped the connection instead. */
   isAnswered?: boolean;
+  /** A sticky session that was about to end when this request came. */
+  revived?: string;
   /** Whether the app has agreed to a WebSocket. Until then it is an HTTP exchange, which may not be silent for ever. */
   isUpgraded?: boolean;
 }
@@ -104,6 +106,7 @@ export class LoadTracker {
     if (!this.#sticky.has(key) || connection.sticky?.has(key)) return;
     connection.sticky ??= new Map();
     connection.sticky.set(key, false);
+    if (this.#sticky.isEnding(key)) connection.revived = key;
     this.#sticky.opened(key);
   }
 

@@ -18,7 +18,7 @@ interface StickySession extends StickyRecord {
   readonly key: string;
   open: number;
   usedAt: number;
-  /** The app has said that it is over. Another request within the grace time proves that wrong. */
+  /** The app has said that it is over. Another request within the grace time proves that wrong, unless the app disowns it. */
   isEnding: boolean;
 }
 
@@ -69,6 +69,10 @@ export class StickySessions {
 
   owners(): Iterable<string> {
     return this.#owners.keys();
+  }
+
+  isEnding(key: string): boolean {
+    return this.#all.get(key)?.isEnding ?? false;
   }
 
   isUnannounced(key: string): boolean {

@@ -139,6 +139,22 @@ describe("a sticky session", () => {
     expect(container.report()).toMatchObject({ connections: 0, sticky: { reserved: 0 } });
   });
 
+  test.each([
+    [200, 1],
+    [404, 0],
+    [400, 0],
+  ])("that has just ended and then gets a %i leaves %i", (status, left) => {
+    const container = readyContainer();
+    const last = issue(container);
+    container.connections.ending(last, KEY);
+    container.close(last);
+    const late = container.admitCached(KEY, { sticky: [KEY] });
+    container.connections.answered(late, status, 1, container.now);
+    container.close(late);
+    container.run(10 * SECOND);
+    expect(count(container)).toBe(left);
+  });
+
   test("is listed from each use until the coordinator has heard of that use", () => {
     const container = readyContainer();
     const listed = () => container.report().sessions;
