@@ -7,7 +7,7 @@ import type { Exit, Orders, Pass, Report, Rules } from "../../../src/core/messag
 import { stickyKey } from "../../../src/core/sticky.ts";
 import { Durable } from "./durable.ts";
 import type { Client } from "./gateway.ts";
-import { checkAdmission, checkCut, checkStart, checkStickyEnd, checkStop } from "./invariants.ts";
+import { checkAdmission, checkCut, checkStart, checkStickyEnd, checkStop, isDead } from "./invariants.ts";
 import type { World } from "./world.ts";
 
 const REPORT_TIMEOUT = 3000;
@@ -32,6 +32,8 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
   jobsSeen = 0;
   missedProbes = 0;
   hasStarted = false;
+  /** Whether the app was dead when the stop was recorded. A retry may come after the timeout has been raised. */
+  wasDead = false;
 
   constructor(world: World, id: string) {
     super(world);
@@ -103,6 +105,7 @@ export class ContainerObject extends Durable<ContainerSupervisor, SupervisorOutp
 
   protected store({ record, sticky }: SupervisorOutput) {
     if (record) [this.row, this.storedRules] = [JSON.stringify(record), record.orders.rules];
+    if (record?.phase === "stopping") this.wasDead ||= isDead(this);
     this.writes += Number(record !== undefined) + sticky.length;
     for (const [key, row] of sticky) {
       if (row) this.stickyRows.set(key, row);

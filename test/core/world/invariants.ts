@@ -98,7 +98,7 @@ export function checkStickyEnd(object: ContainerObject, key: string) {
 }
 
 /** An app that has said anything within the timeout is alive, whatever it said. */
-function isDead(object: ContainerObject) {
+export function isDead(object: ContainerObject) {
   const { unresponsiveTimeout = 2 * MINUTE } = rulesOf(object);
   return object.missedProbes > 0 && object.world.now - (object.process?.spokeAt ?? 0) >= unresponsiveTimeout;
 }
@@ -133,7 +133,7 @@ export function checkCut(object: ContainerObject, connection: Connection, why: C
 
 export function checkStop(object: ContainerObject) {
   const { id, world, process, clients } = object;
-  if (process === undefined || world.forced.has(id) || isDead(object)) return;
+  if (process === undefined || world.forced.has(id) || object.wasDead || isDead(object)) return;
   must(clients.size === 0, "nothing automatic cuts a live connection", `${id} was stopped`);
   const isOrphan = JSON.parse(object.row as string).orders.want !== "stop";
   must(isOrphan || object.stickyRows.size === 0, "a container waits for its sticky sessions", id);
