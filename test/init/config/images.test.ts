@@ -14,6 +14,8 @@ function fleetContainer(project, env?) {
   return (env ? config.env[env] : config).containers.at(-1);
 }
 
+const notAutoscaled = (name) => expect.stringContaining(`--adopt ${name}`);
+
 describe("the config's image beats a Dockerfile that it does not name", () => {
   const build = { dockerfile: "api/Dockerfile" };
 
@@ -56,7 +58,10 @@ describe("the config's image beats a Dockerfile that it does not name", () => {
         instance_type: "basic",
         max_instances: 50,
       });
-      expect(warnings).toEqual([expect.stringContaining("deprecated default scheduling policy")]);
+      expect(warnings).toEqual([
+        expect.stringContaining("deprecated default scheduling policy"),
+        notAutoscaled("Api"),
+      ]);
       expect((await project.plan()).draft.changes.all).toEqual([]);
     },
   );
@@ -95,7 +100,10 @@ describe("in doubt", () => {
   test("a Dockerfile that is built in two ways says whose way is taken", async () => {
     const containers = [API, { ...API, class_name: "Jobs", image_vars: { ROLE: "jobs" } }];
     const { warnings } = await workerWith({ containers }, { ...FILES, ...CLASS }).init();
-    expect(warnings).toEqual([expect.stringContaining("takes those of Api")]);
+    expect(warnings).toEqual([
+      expect.stringContaining("takes those of Api"),
+      ...containers.map(({ class_name }) => notAutoscaled(class_name)),
+    ]);
   });
 });
 
@@ -149,6 +157,9 @@ test.each([
   ['export { Api } from "some-sdk"', 9229, 1],
 ])("the port of %s is %d", async (code, port, doubts) => {
   const project = workerWith({ containers: [API] }, { ...FILES, "src/api.ts": code });
-  expect((await project.init()).warnings).toHaveLength(doubts);
+  expect((await project.init()).warnings).toEqual([
+    ...Array(doubts).fill(expect.any(String)),
+    notAutoscaled("Api"),
+  ]);
   expect(project.read("src/fleet.ts")).toContain(`defaultPort = ${port};`);
 });
