@@ -14,6 +14,7 @@ import { FleetError } from "../protocol/errors.ts";
 import type { Output } from "../ui/output.ts";
 import { plain } from "../ui/text.ts";
 import { unscaledClasses } from "./adopt/subject.ts";
+import { findFleet } from "./code/find-fleet.ts";
 import { namesImage, SeveralImagesError } from "./image.ts";
 import { openExisting } from "./open.ts";
 import { isInstalled } from "./package/manifest.ts";
@@ -95,7 +96,8 @@ async function offerAdoption(request: InitRequest, questions: Questions | undefi
   const { place, env, adopt, template } = request;
   const hasChosen = adopt !== undefined || template !== undefined || namesImage(request);
   if (!questions || hasChosen || typeof place === "string") return request;
-  const classes = unscaledClasses(await openExisting({ ...place, env }));
+  const draft = await openExisting({ ...place, env });
+  const classes = unscaledClasses(draft, findFleet(draft));
   return classes.length === 0 ? request : { ...request, adopt: await questions.adopt(classes) };
 }
 

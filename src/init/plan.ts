@@ -78,7 +78,7 @@ export async function planInit(request: InitRequest): Promise<Plan> {
     else addFleet(draft, request);
     addCompatibilityFlags(draft);
   }
-  for (const name of unscaledClasses(draft).filter((each) => each !== request.adopt)) {
+  for (const name of unscaledClasses(draft, existing).filter((each) => each !== request.adopt)) {
     const reach =
       existing || adoption ? "" : " The new fleet is a second class, which none of your routes use yet.";
     draft.warnings.push(

@@ -5,7 +5,7 @@ import { displayPath } from "../../project/locate.ts";
 import { nameOf } from "../../project/source/syntax.ts";
 import { FleetError, quote } from "../../protocol/errors.ts";
 import { nearMatches } from "../../protocol/words.ts";
-import { findFleet } from "../code/find-fleet.ts";
+import { type FleetSource, findFleet } from "../code/find-fleet.ts";
 import type { Draft } from "../draft.ts";
 import {
   bindingNames,
@@ -42,8 +42,8 @@ export interface Subject {
 }
 
 /** The container classes that no fleet runs, and that have not been adopted. */
-export function unscaledClasses(draft: Draft): string[] {
-  const fleets = findFleet(draft)?.fleets.map(({ class_name }) => class_name) ?? [];
+export function unscaledClasses(draft: Draft, existing: FleetSource | undefined): string[] {
+  const fleets = existing?.fleets.map(({ class_name }) => class_name) ?? [];
   return containerClasses(draft).filter((name) => !fleets.includes(name) && !fleets.includes(PREFIX + name));
 }
 
