@@ -52,10 +52,10 @@ test.each([
 
 test("imports lead to other folders and to workspace packages, but not to installed ones", () => {
   const root = projectWith({
-    "worker/src/index.ts": 'import "../../shared/a.js"; import "@shop/limits/b"; import "other";',
-    "shared/a.ts": 'export * from "./deep"; env.A',
-    "shared/deep/index.ts": 'import "../a"; env.DEEP',
-    "shared/unused.ts": "env.UNUSED",
+    "worker/src/index.ts": 'import "../../common/a.js"; import "@shop/limits/b"; import "other";',
+    "common/a.ts": 'export * from "./deep"; env.A',
+    "common/deep/index.ts": 'import "../a"; env.DEEP',
+    "common/unused.ts": "env.UNUSED",
     "limits/src/b.ts": "env.B",
     "node_modules/other/index.js": "env.OTHER",
   });
